@@ -1,0 +1,31 @@
+"""Data-assimilation experiments. The public API is `__all__`; every submodule is private."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lpf_cli.cli.api import run
+    from lpf_cli.errors import InputError, RunError
+    from lpf_cli.models.base import Model
+    from lpf_cli.models.grid import Grid
+    from lpf_cli.results.reader import Result, load
+
+__version__ = "0.1.0"
+__all__ = ["Grid", "InputError", "Model", "Result", "RunError", "load", "run"]
+
+# Imported on first use, so that `lpf --help` does not wait for the numerical libraries.
+_HOMES = {
+    "Grid": "models.grid",
+    "InputError": "errors",
+    "Model": "models.base",
+    "Result": "results.reader",
+    "RunError": "errors",
+    "load": "results.reader",
+    "run": "cli.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lpf_cli' has no attribute {name!r}")
+    return getattr(import_module(f"lpf_cli.{_HOMES[name]}"), name)

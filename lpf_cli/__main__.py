@@ -1,0 +1,3 @@
+from lpf_cli.cli.main import main
+
+raise SystemExit(main())

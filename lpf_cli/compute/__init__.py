@@ -1,0 +1,1 @@
+"""Compilation, vectors, threads, ranks and random streams."""

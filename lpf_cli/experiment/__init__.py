@@ -1,0 +1,1 @@
+"""The assimilation cycle: forecast, observe, analyse, score, record."""

@@ -1,0 +1,1 @@
+"""Filters and their parts. None of them knows a particular model."""

@@ -1,0 +1,143 @@
+"""The SALT rotating shallow water equations in a channel, periodic in x with walls in y."""
+
+import threading
+from functools import cached_property
+from types import MappingProxyType
+
+import numpy as np
+
+from lpf_cli.errors import InputError
+from lpf_cli.models.base import Model
+from lpf_cli.models.grid import Grid
+from lpf_cli.models.shallow_water import diagnostics, kernel
+from lpf_cli.models.shallow_water.initial import artificial_state
+from lpf_cli.models.shallow_water.noise import noise_factors, packed, roughening_modes
+
+RESCUE_SUBSTEPS = 4
+
+
+class ShallowWater(Model):
+    fields = ("u", "v", "eta")
+    offsets = MappingProxyType({"u": (0.0, 0.5), "v": (0.5, 0.0)})
+    thread_safe = True
+    invariant_names = ("mass", "energy", "enstrophy")
+    merges = ("vorticity",)
+
+    def __init__(
+        self,
+        *,
+        size: int,
+        rossby: float,
+        froude: float,
+        dt: float,
+        viscosity: float,
+        precision: str,
+        noise_amplitude: float,
+        noise_modes: int,
+        noise_decay: float,
+        noise_seed: int,
+        burn_in: int,
+        stochastic_burn_in: int,
+        basis: str,
+    ) -> None:
+        self.grid = Grid((size, size), periodic=(False, True))
+        self.size, self.dt, self.dtype = size, dt, np.dtype(precision)
+        self.rossby, self.froude, self.viscosity = rossby, froude, viscosity
+        self.burn_in, self.stochastic_burn_in = burn_in, stochastic_burn_in
+        self.noise_size = noise_modes
+        self.noise_factors = noise_factors(
+            size, noise_modes, noise_amplitude, noise_decay, noise_seed
+        )
+        self._packed = packed(*self.noise_factors, self.dtype)
+        self._zero_at_walls = "eta" if basis == "printed" else "v"
+        self._local = threading.local()
+
+        # The physical range follows from the mean depth and the speed of gravity waves on it.
+        self.depth = float(artificial_state(64)[2].mean())
+        self.wave_speed = np.sqrt(self.depth) / froude
+        self.shallowest, self.fastest = 0.15 * self.depth, 1.4 * self.wave_speed
+        self.floor_depth = 0.8 * self.shallowest
+        self._check_time_step()
+
+    def _check_time_step(self) -> None:
+        # RK4 is stable up to 2.83 on the imaginary axis and 2.78 on the real one. The grid's
+        # fastest wave has frequency 2√2 c / δx, on the deepest water of the initial state.
+        deepest = artificial_state(64)[2].max()
+        frequency = 2 * np.sqrt(2 * deepest) / self.froude * self.size + self.size
+        limit = 2.78 / max(frequency, 8 * self.viscosity * self.size**2, 1 / self.rossby)
+        if self.dt > limit:
+            raise InputError(
+                f"The time step {self.dt:g} is unstable on {self.size}×{self.size} cells with "
+                f"this regime and viscosity. Set model.dt to {0.8 * limit:.2g} or less."
+            )
+
+    def _integrate(self, states: np.ndarray, dw: np.ndarray, dt: float, viscosity: float) -> None:
+        if not hasattr(self._local, "work"):
+            self._local.work = kernel.workspace(self.size, self.dtype)
+        tau, real = dt * self.size, self.dtype.type
+        coefficients = kernel.Coefficients(
+            tau=real(tau),
+            gravity=real(tau / self.froude**2),
+            rotation=real(1 / (self.size * self.rossby)),
+            viscosity=real(viscosity * tau * self.size),
+        )
+        dw = np.ascontiguousarray(dw, self.dtype)
+        kernel.advance(states, dw, *self._packed, coefficients, self._local.work)
+
+    def advance(self, states: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        states = np.ascontiguousarray(states, self.dtype)
+        self._integrate(states, noise * np.sqrt(self.dt), self.dt, self.viscosity)
+        return states
+
+    @cached_property
+    def spun_up(self) -> np.ndarray:
+        """The state after the deterministic burn-in."""
+        calm = np.zeros((1, self.burn_in, self.noise_size))
+        return self.advance(artificial_state(self.size)[None], calm)[0]
+
+    def initial(self, rng: np.random.Generator) -> np.ndarray:
+        noise = rng.standard_normal((1, self.stochastic_burn_in, self.noise_size))
+        return self.advance(self.spun_up[None].copy(), noise)[0]
+
+    def roughening_basis(self, field: str, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return roughening_modes(field == self._zero_at_walls, x, y)
+
+    def constrain(self, states: np.ndarray) -> None:
+        states[:, 1, 0] = 0
+
+    def healthy(self, states: np.ndarray) -> np.ndarray:
+        real = self.dtype.type
+        return diagnostics.in_range(states, real(self.shallowest), real(self.fastest))
+
+    def rescue(self, start: np.ndarray, noise: np.ndarray) -> np.ndarray | None:
+        # Substeps alone make things worse, since RK4's damping is the scheme's main dissipation.
+        # The viscosity is that of an upwind scheme for gravity waves.
+        viscosity = max(self.viscosity, 0.6 * self.wave_speed / self.size)
+        dw = np.repeat(noise, RESCUE_SUBSTEPS, axis=0) * np.sqrt(self.dt) / RESCUE_SUBSTEPS
+        states = start[None].copy()
+        self._integrate(states, dw[None], self.dt / RESCUE_SUBSTEPS, viscosity)
+        self.floor(states)
+        real = self.dtype.type
+        saved = diagnostics.in_range(states, real(0), real(2 * self.fastest))[0]
+        return states[0] if saved else None
+
+    def floor(self, states: np.ndarray) -> int:
+        shallow = np.flatnonzero(states[:, 2].min(axis=(1, 2)) < self.floor_depth)
+        for member in shallow:
+            np.maximum(states[member, 2], self.floor_depth, out=states[member, 2])
+        return len(shallow)
+
+    def invariants(self, states: np.ndarray) -> np.ndarray:
+        real = self.dtype.type
+        rotation = real(1 / (self.size * self.rossby))
+        return diagnostics.conserved(states, real(self.depth), self.froude**-2, rotation)
+
+    def merged_quantity(self, merge: str, states: np.ndarray) -> np.ndarray:
+        from lpf_cli.models.shallow_water.vorticity import vorticity  # SciPy's FFT is slow to load.
+
+        return vorticity(states)
+
+    def restore_quantity(self, merge: str, states: np.ndarray, quantity: np.ndarray) -> None:
+        from lpf_cli.models.shallow_water.vorticity import restore_vorticity
+
+        restore_vorticity(states, quantity)

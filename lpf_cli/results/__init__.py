@@ -1,0 +1,1 @@
+"""Files of results, checkpoints and states: the only layer that knows h5py."""
