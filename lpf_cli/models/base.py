@@ -24,6 +24,8 @@ class Model(ABC):
     fields: Sequence[str] = ("x",)
     offsets: Mapping[str, tuple[float, float]] = MappingProxyType({})
     """Where a field sits in its cell, as fractions (x, y). The centre unless listed."""
+    zero_on_walls: Sequence[str] = ()
+    """Fields on cell faces that vanish on the far wall, which the grid does not store."""
     dt: float = 1.0
     noise_size: int = 0
     """How many standard normal numbers drive one step."""

@@ -123,7 +123,10 @@ def _stage_row(memory: Any, stage: int, j: int, size: int, pitch: int, c: Coeffi
     if stage == 0:
         row, above = start, offset(start, 3 * pitch)
     else:
-        row, above = _ring_row(rings, stage - 1, j, pitch), _ring_row(rings, stage - 1, j + 1, pitch)
+        row, above = (
+            _ring_row(rings, stage - 1, j, pitch),
+            _ring_row(rings, stage - 1, j + 1, pitch),
+        )
     v_north = offset(above, pitch)
     if j == size - 1:  # Free slip: u and η mirror, and v is zero.
         above, v_north = row, wall

@@ -19,6 +19,7 @@ RESCUE_SUBSTEPS = 4
 class ShallowWater(Model):
     fields = ("u", "v", "eta")
     offsets = MappingProxyType({"u": (0.0, 0.5), "v": (0.5, 0.0)})
+    zero_on_walls = ("v",)
     thread_safe = True
     invariant_names = ("mass", "energy", "enstrophy")
     merges = ("vorticity",)

@@ -1,0 +1,9 @@
+# Keys and their defaults are declared in lpf_cli/config/schema.py; `lpf run --help` lists them.
+defaults:
+  - _self_
+  - regime: S
+  - obs: grid32
+  - filter: lpf
+  - jitter: roughening
+  - model: shallow_water
+  - optional tuned: ${model}_${filter}

@@ -1,0 +1,11 @@
+# @package _global_
+# The standard test: every variable observed at every step with unit variance.
+defaults:
+  - override /obs: all
+
+model:
+  name: lorenz96
+  size: 40
+obs:
+  every: 1
+  sigma: 1.0

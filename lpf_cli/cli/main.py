@@ -1,0 +1,144 @@
+"""The `lpf` command: arguments in, one message and an exit status out.
+
+Nothing slow is imported until a subcommand runs.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NoReturn
+
+from lpf_cli import __version__
+from lpf_cli.cli import ranks
+from lpf_cli.errors import InputError, RunError, suggest
+
+EXAMPLES = """examples:
+  lpf run regime=S obs=grid32                    the paper's twin experiment
+  lpf run -m filter=pf,lpf seed=0,1,2 out=sweep  a sweep
+  lpf run +experiment=obs_density                one of the paper's studies
+  lpf summary sweep; lpf plot sweep; lpf report sweep
+
+exit status: 0 done, 1 a run that failed or was interrupted, 2 bad input"""
+
+
+class Parser(argparse.ArgumentParser):
+    lists_keys = False
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
+
+    def format_help(self) -> str:
+        if self.lists_keys:
+            self.epilog = import_module("lpf_cli.cli.key_help").key_help()
+        return super().format_help()
+
+
+def _path(text: str) -> Path:
+    return Path(os.path.expanduser(text))
+
+
+def _whole(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number, zero or more")
+    return int(text)
+
+
+def _parsers() -> tuple[Parser, dict[str, Parser]]:
+    plain: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter}
+    top = Parser("lpf", description="Run data-assimilation experiments.", epilog=EXAMPLES, **plain)
+    top.add_argument("--version", action="version", version=f"lpf {__version__}")
+    subparsers = top.add_subparsers(metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> Parser:
+        return subparsers.add_parser(name, help=purpose, description=purpose, **plain)
+
+    run = command("run", "run an experiment or a sweep")
+    resume = command("resume", "continue or extend a run, or every job of a sweep")
+    simulate = command("simulate", "write a twin experiment's truth and observations")
+    summary = command("summary", "tabulate time means, one row for each configuration")
+    plot = command("plot", "draw scores, diagnostics and maps")
+    report = command("report", "write one self-contained HTML page")
+
+    for parser in (run, simulate):
+        parser.lists_keys = True
+        parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="settings, as below")
+        parser.add_argument("--config", type=_path, metavar="FILE", help="a YAML file of settings")
+        parser.add_argument(
+            "--config-dir", "-cd", type=_path, metavar="DIR", help="a folder of your own options"
+        )
+        parser.add_argument("--config-name", "-cn", metavar="NAME", help="a file in --config-dir")
+    run.add_argument("-m", "--multirun", action="store_true", help="sweep over KEY=A,B,C")
+    run.add_argument("--show", action="store_true", help="print the full config and stop")
+    simulate.set_defaults(multirun=False)
+
+    resume.add_argument("path", type=_path, metavar="PATH", help="a run's or a sweep's folder")
+    resume.add_argument(
+        "overrides",
+        nargs="*",
+        metavar="KEY=VALUE",
+        help="cycles, threads, parallel, checkpoint.seconds or hydra/launcher",
+    )
+    resume.add_argument("--trust", action="store_true", help="import the model that the run names")
+
+    for parser in (summary, plot, report):
+        parser.add_argument("paths", nargs="+", type=_path, metavar="PATH", help="runs or sweeps")
+        parser.add_argument("--partial", action="store_true", help="include unfinished runs")
+        parser.add_argument("--stage", choices=("analysis", "forecast"), default="analysis")
+        parser.add_argument("--spinup", type=_whole, metavar="N", help="cycles left out of means")
+    summary.add_argument("--format", choices=("table", "csv", "json"), default="table")
+    summary.add_argument("--columns", metavar="A,B", help="such as rb_eta,emre_u,ess")
+    plot.add_argument("--format", choices=("png", "pdf", "svg"), default="png")
+    plot.add_argument("--only", metavar="A,B", help="figures by name, such as scores,maps")
+    plot.add_argument("--animate", action="store_true", help="also animate the maps, as a GIF")
+    plot.add_argument("-o", "--out", type=_path, metavar="DIR", help="default: PATH/plots")
+    report.add_argument("-o", "--out", type=_path, metavar="FILE", help="default: PATH/report.html")
+    return top, subparsers.choices
+
+
+def parse_run(words: Sequence[str]) -> argparse.Namespace:
+    return _parsers()[1]["run"].parse_intermixed_args(words)
+
+
+def _dispatch(words: Sequence[str]) -> None:
+    top, commands = _parsers()
+    if not words or words[0].startswith("-"):
+        top.parse_args(words or ["--help"])
+    if words[0] not in commands:
+        advice = "Start with `lpf run`." if "=" in words[0] else suggest(words[0], commands)
+        raise InputError(f"There is no command '{words[0]}'. {advice}")
+    arguments = commands[words[0]].parse_intermixed_args(words[1:])
+    import_module(f"lpf_cli.cli.{words[0]}").main(arguments)
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    words = sys.argv[1:] if words is None else words
+    # Runs keep BLAS to one thread, so it need not start a pool.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        if "parallel=mpi" in words:
+            ranks.team_for("mpi")  # At once, so that even a typo is reported only once.
+        _dispatch(words)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (Exception, KeyboardInterrupt) as error:
+        if os.environ.get("LPF_DEBUG"):
+            raise
+        return ranks.fail(_message(error), 2 if isinstance(error, InputError) else 1)
+    return 0
+
+
+def _message(error: BaseException) -> str:
+    if isinstance(error, InputError | RunError):
+        return str(error)
+    if isinstance(error, KeyboardInterrupt):
+        return "Interrupted."
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return f"{type(error).__name__}: {error}. Set LPF_DEBUG=1 to see where."

@@ -1,0 +1,31 @@
+"""The command line's side of MPI: one team for the process, and one message for an error."""
+
+import sys
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from lpf_cli.compute.mpi import MpiTeam
+    from lpf_cli.compute.team import Team
+
+_world: "MpiTeam | None" = None
+
+
+def team_for(parallel: str) -> "Team":
+    global _world
+    from lpf_cli.compute.mpi import MpiTeam
+    from lpf_cli.compute.team import Team
+
+    if parallel != "mpi":
+        return Team()
+    _world = _world or MpiTeam()
+    return _world
+
+
+def fail(message: str, status: int) -> int:
+    """Print the message, once however many ranks fail, and end all ranks."""
+    several = _world if _world is not None and _world.size > 1 else None
+    if several is None or several.first_to_fail():
+        print(f"lpf: {message}", file=sys.stderr, flush=True)
+    if several is not None:
+        several.abort(status)
+    return status

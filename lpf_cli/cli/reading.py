@@ -1,0 +1,25 @@
+"""What `summary`, `plot` and `report` share: finding the runs, and a place for their output."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from lpf_cli.cli.console import say
+from lpf_cli.results.comparison import Group, group_runs
+from lpf_cli.results.folder import new_folder
+from lpf_cli.results.reader import collect
+
+
+def groups_for(arguments: Namespace) -> tuple[list[Group], list[str]]:
+    """The configurations under the given paths. Remarks on what was skipped are also printed."""
+    results, remarks = collect(arguments.paths, arguments.partial)
+    groups, repeats = group_runs(results)
+    for remark in remarks + repeats:
+        say(remark)
+    return groups, remarks + repeats
+
+
+def default_place(paths: list[Path]) -> Path:
+    """Beside the results if they have one folder, and otherwise a new one."""
+    if len(paths) > 1:
+        return new_folder()
+    return paths[0] if paths[0].is_dir() else paths[0].parent

@@ -1,0 +1,36 @@
+"""`lpf resume`"""
+
+from argparse import Namespace
+
+from lpf_cli.cli import single
+from lpf_cli.errors import InputError
+from lpf_cli.results.folder import jobs_of
+from lpf_cli.results.variables import CHECKPOINT, RESULT
+
+CHANGEABLE = ("cycles", "threads", "parallel", "checkpoint.seconds")
+
+
+def main(arguments: Namespace) -> None:
+    changes, launcher = {}, []
+    for word in arguments.overrides:
+        key, _, text = word.lstrip("+").partition("=")
+        if key.startswith(("hydra/launcher", "hydra.launcher")):
+            launcher.append(word)
+        elif key in CHANGEABLE:
+            changes[key] = int(text) if text.isdecimal() else None if text == "null" else text
+        else:
+            raise InputError(
+                f"A resumed run cannot change '{key}', only {', '.join(CHANGEABLE)}. For a new "
+                "run: lpf run --config FOLDER/config.yaml KEY=VALUE"
+            )
+    folder = arguments.path.absolute()
+    if folder.name in (RESULT, CHECKPOINT):
+        folder = folder.parent
+    if jobs_of(folder):
+        from lpf_cli.cli import sweep
+
+        sweep.resume(folder, changes, launcher, arguments.trust)
+    elif launcher:
+        raise InputError(f"Launchers are for sweeps, and {folder} is not one. Drop {launcher[0]}.")
+    else:
+        single.print_closing(single.resume(folder, changes, arguments.trust))

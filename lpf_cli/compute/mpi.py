@@ -1,0 +1,101 @@
+"""A team of MPI ranks."""
+
+import os
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from lpf_cli.compute.team import Team
+from lpf_cli.errors import InputError
+
+_ERROR_TAG = 1
+
+
+class MpiTeam(Team):
+    def __init__(self) -> None:
+        try:
+            from mpi4py import MPI
+            from mpi4py.util import pkl5
+        except (ImportError, RuntimeError) as error:
+            raise InputError(
+                "parallel=mpi needs mpi4py and an MPI library. Install the `mpi` extra, and "
+                "`pip install mpich` if the machine has no MPI."
+            ) from error
+        self._world = MPI.COMM_WORLD
+        self._objects = pkl5.Intracomm(self._world.Dup())  # No 2 GB limit, and no extra copy.
+        self._errors = self._world.Dup()
+        self.rank, self.size = self._world.rank, self._world.size
+        hosts = self.gather(MPI.Get_processor_name())
+        self.on_this_host = hosts.count(hosts[self.rank])
+
+    def exchange(self, outgoing: list[Any]) -> list[Any]:
+        for rank, item in enumerate(outgoing):
+            if rank != self.rank:
+                self.bytes_sent += getattr(item, "nbytes", 0)
+        return self._objects.alltoall(outgoing)
+
+    def _swap(self, sent: np.ndarray, step: int, shape: tuple[int, ...]) -> np.ndarray:
+        """Send to the rank `step` ahead while receiving from the one `step` behind."""
+        if step == 0:
+            return sent
+        received = np.empty(shape, sent.dtype)
+        ahead, behind = (self.rank + step) % self.size, (self.rank - step) % self.size
+        self._world.Sendrecv(np.ascontiguousarray(sent), ahead, 0, received, behind)
+        self.bytes_sent += sent.nbytes
+        return received
+
+    def slab_for(self, members: np.ndarray, count: int) -> np.ndarray:
+        mine = self.share(members[0, 0].size)
+        return np.empty((count, members.shape[1], mine.stop - mine.start), members.dtype)
+
+    def to_slab(self, members: np.ndarray, count: int) -> np.ndarray:
+        flat, slab = super().to_slab(members, count), self.slab_for(members, count)
+        for step in range(self.size):
+            sent = flat[:, :, self.share(flat.shape[2], (self.rank + step) % self.size)]
+            target = slab[self.share(count, (self.rank - step) % self.size)]
+            target[...] = self._swap(sent, step, target.shape)
+        return slab
+
+    def from_slab(self, slab: np.ndarray, members: np.ndarray) -> None:
+        flat = super().to_slab(members, len(slab))
+        for step in range(self.size):
+            sent = slab[self.share(len(slab), (self.rank + step) % self.size)]
+            target = flat[:, :, self.share(flat.shape[2], (self.rank - step) % self.size)]
+            target[...] = self._swap(sent, step, target.shape)
+
+    def to_first(self, members: np.ndarray, count: int) -> Iterator[np.ndarray]:
+        if self.rank > 0:
+            for member in members:
+                self._world.Ssend(member, 0)
+                self.bytes_sent += member.nbytes
+            return
+        yield members
+        received = np.empty_like(members[:1])
+        for rank in range(1, self.size):
+            for _ in range(count)[self.share(count, rank)]:
+                self._world.Recv(received, rank)
+                yield received
+
+    def first_to_fail(self) -> bool:
+        """After an error: whether this rank should be the one to report it and `abort`.
+
+        Other ranks may be waiting in a collective, so this cannot be one. A failing rank tells
+        those above it, and keeps quiet if it hears from one below.
+        """
+        for rank in range(self.rank + 1, self.size):
+            self._errors.Isend(b"", rank, _ERROR_TAG)
+        deadline = time.monotonic() + (2 if self.rank else 0)
+        while time.monotonic() < deadline:
+            if self._errors.Iprobe(tag=_ERROR_TAG):
+                time.sleep(10)  # The lower rank's abort ends this wait.
+                return False
+            time.sleep(0.02)
+        return True
+
+    def abort(self, status: int) -> None:
+        """End every rank."""
+        time.sleep(0.2)  # Lets the launcher forward our message first.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add a message of its own.
+        self._world.Abort(status)

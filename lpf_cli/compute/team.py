@@ -1,0 +1,50 @@
+"""The processes that share one run. `Team` is a team of one; `mpi.MpiTeam` is several.
+
+An ensemble is held in one of two ways. For the forecast a rank has whole *members*, but only its
+share of them. For merging and scoring it has a *slab*: every member, at its share of the points.
+For a team of one these are the same array.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+
+class Team:
+    rank = 0
+    size = 1
+    on_this_host = 1
+    bytes_sent = 0
+
+    def share(self, count: int, rank: int | None = None) -> slice:
+        """A rank's part of `count` things; by default this rank's."""
+        rank = self.rank if rank is None else rank
+        return slice(count * rank // self.size, count * (rank + 1) // self.size)
+
+    def exchange(self, outgoing: list[Any]) -> list[Any]:
+        """Send item r to rank r, and return what each rank sent here."""
+        return outgoing
+
+    def gather(self, value: Any) -> list[Any]:
+        """Every rank's value, on every rank."""
+        return self.exchange([value] * self.size)
+
+    def join(self, part: np.ndarray, axis: int = 0) -> np.ndarray:
+        """Every rank's part of an array, joined, on every rank."""
+        return part if self.size == 1 else np.concatenate(self.gather(part), axis)
+
+    def to_slab(self, members: np.ndarray, count: int) -> np.ndarray:
+        """(my members, fields, *grid) → (all `count` members, fields, my points)."""
+        return members.reshape(*members.shape[:2], -1)
+
+    def slab_for(self, members: np.ndarray, count: int) -> np.ndarray:
+        """Room for a slab that `from_slab` will turn into `members`."""
+        return self.to_slab(members, count)
+
+    def from_slab(self, slab: np.ndarray, members: np.ndarray) -> None:
+        """Fill `members` from the slabs that `slab_for` gave."""
+
+    def to_first(self, members: np.ndarray, count: int) -> Iterator[np.ndarray]:
+        """All members in order and in small batches, yielded on rank 0. Every rank must drain it."""
+        yield members

@@ -1,0 +1,61 @@
+"""A config as text. Stored configs are plain data: reading one resolves and imports nothing."""
+
+import re
+from typing import Any
+
+import yaml
+
+from lpf_cli.config.keys import build, plain
+from lpf_cli.config.schema import Config
+from lpf_cli.errors import InputError
+
+
+def to_yaml(config: Config) -> str:
+    """Without the output folder, so that running it again makes a new result."""
+    values = {k: v for k, v in plain(config).items() if k not in ("out", "overwrite")}
+    return yaml.safe_dump(_each_text(values, escape), sort_keys=False, allow_unicode=True)
+
+
+def from_yaml(text: str, source: object, changes: dict[str, Any] | None = None) -> Config:
+    try:
+        values = _each_text(yaml.safe_load(text), _unescape)
+    except yaml.YAMLError:
+        values = None
+    if not isinstance(values, dict) or not {"model", "obs", "filter", "jitter"} <= values.keys():
+        raise InputError(f"{source} is not a saved lpf config. Run it with `lpf run --config`.")
+    for dotted, value in (changes or {}).items():
+        set_key(values, dotted, value)
+    return build(Config, values)
+
+
+def set_key(values: dict[str, Any], dotted: str, value: Any) -> None:
+    *parents, leaf = dotted.split(".")
+    for parent in parents:
+        if not isinstance(values.get(parent), dict):
+            values[parent] = {}
+        values = values[parent]
+    values[leaf] = value
+
+
+def flatten(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested dicts as one dict of dotted keys."""
+    flat: dict[str, Any] = {}
+    for name, value in values.items():
+        nested = isinstance(value, dict) and value
+        flat |= flatten(value, f"{prefix}{name}.") if nested else {f"{prefix}{name}": value}
+    return flat
+
+
+def escape(text: str) -> str:
+    """So that `lpf run --config` does not take a "${" in a path for an interpolation."""
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+
+
+def _unescape(text: str) -> str:
+    return re.sub(r"(\\*)\1\\\$\{", r"\1${", text)
+
+
+def _each_text(value: Any, change: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _each_text(item, change) for name, item in value.items()}
+    return change(value) if isinstance(value, str) else value

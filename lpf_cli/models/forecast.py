@@ -1,0 +1,87 @@
+"""Advancing many members at once, and rescuing those that leave the physical range."""
+
+import threading
+from collections.abc import Callable
+from enum import IntEnum
+from functools import partial
+from operator import call
+from typing import TypeVar
+
+import numpy as np
+
+from lpf_cli.compute.workers import Workers, pieces
+from lpf_cli.models.base import Model
+
+Out = TypeVar("Out")
+BATCH_NUMBERS = 50_000
+
+
+class Fate(IntEnum):
+    HEALTHY = 0
+    RESCUED = 1
+    LOST = 2
+
+
+class Stopped(Exception):
+    """A stop was asked for while the model ran. The start states are untouched."""
+
+
+class Forecaster:
+    def __init__(
+        self, model: Model, workers: Workers, rescue: bool, stop: threading.Event | None = None
+    ) -> None:
+        self.model, self.rescue, self.stop = model, rescue, stop
+        self._workers = workers if model.thread_safe else Workers(1)
+        # Batches ignore the number of threads, as a model's rounding may depend on them.
+        self._batch = max(1, BATCH_NUMBERS // (len(model.fields) * model.grid.points))
+
+    def in_batches(self, task: Callable[[slice], Out], members: int) -> list[Out]:
+        """Call the model on slices of the members, on several threads if it allows that."""
+        return self._workers.map(task, pieces(members, self._batch))
+
+    def advance(
+        self,
+        start: np.ndarray,
+        noise: np.ndarray,
+        out: np.ndarray,
+        beside: Callable[[], None] | None = None,
+    ) -> np.ndarray:
+        """Fill `out` with `start` advanced along `noise`, and return each member's `Fate`.
+
+        `beside` is one more model run, to be shared out with the rest.
+        """
+        fates = np.zeros(len(start), np.int8)
+
+        def task(batch: slice) -> None:
+            fates[batch] = self.advance_batch(start[batch], noise[batch], out[batch])
+
+        tasks: list[Callable[[], None]] = [
+            partial(task, batch) for batch in pieces(len(start), self._batch)
+        ]
+        self._workers.map(call, [beside, *tasks] if beside else tasks)
+        return fates
+
+    def advance_batch(self, start: np.ndarray, noise: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """As `advance`, on the calling thread."""
+        if self.stop is not None and self.stop.is_set():
+            raise Stopped
+        out[...] = start
+        fates = np.zeros(len(start), np.int8)
+        with np.errstate(all="ignore"):  # A blow-up is dealt with below.
+            moved = self.model.advance(out, noise)
+            if moved is not out:
+                out[...] = moved
+            healthy = self.model.healthy(out)
+            if not healthy.all():
+                for member in np.flatnonzero(np.logical_not(healthy)):
+                    fates[member] = self._mend(start[member], noise[member], out[member])
+        return fates
+
+    def _mend(self, start: np.ndarray, noise: np.ndarray, state: np.ndarray) -> Fate:
+        if not self.rescue:
+            return Fate.HEALTHY if np.isfinite(state).all() else Fate.LOST
+        saved = self.model.rescue(start.copy(), noise)
+        if saved is None or not np.isfinite(saved).all():
+            return Fate.LOST
+        state[...] = saved
+        return Fate.RESCUED

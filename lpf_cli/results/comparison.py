@@ -1,0 +1,121 @@
+"""Sorting runs into configurations, and working out what sets those apart."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from lpf_cli.config.storage import flatten
+from lpf_cli.results.reader import Result
+
+# These change how a run is carried out or recorded, and not what it finds.
+_INCIDENTAL = ("seed", "threads", "parallel", "checkpoint", "snapshots", "trace", "study")
+_FIRST = ("model", "regime", "filter", "obs", "jitter")
+
+
+def settings_of(config: dict[str, Any]) -> dict[str, Any]:
+    """Dotted keys as a user would type them: `obs=grid32` rather than its name and points."""
+    flat = {
+        key.removesuffix(".name"): value
+        for key, value in flatten(config).items()
+        if key.partition(".")[0] not in _INCIDENTAL
+    }
+    if flat["obs"] == "grid":
+        flat["obs"] = f"grid{flat.pop('obs.points')}"
+    if flat["model"] != "shallow_water":
+        flat = {key: value for key, value in flat.items() if not key.startswith("regime")}
+    if flat["filter"] not in ("lpf", "pf"):
+        flat = {key: value for key, value in flat.items() if not key.startswith("jitter")}
+    return flat
+
+
+def show(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(show, value))}]"
+    if value is None or isinstance(value, bool):
+        return {None: "null", True: "true", False: "false"}[value]
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def natural(text: str) -> tuple[Any, ...]:
+    """A sort key that puts grid4 before grid16 and 0.05 before 0.1."""
+    parts = re.split(r"(\d+\.?\d*(?:e[-+]?\d+)?)", text)
+    return tuple(float(part) if k % 2 else part for k, part in enumerate(parts))
+
+
+@dataclass
+class Group:
+    """The runs of one configuration, one for each seed."""
+
+    settings: dict[str, Any]
+    runs: list[Result] = field(default_factory=list)
+
+    def text(self, key: str) -> str:
+        return show(self.settings[key]) if key in self.settings else ""
+
+    def label(self, keys: list[str]) -> str:
+        parts = [f"{key}={self.text(key)}" for key in keys if key in self.settings]
+        return ", ".join(parts) or f"filter={self.text('filter')}"
+
+    def has(self, name: str) -> bool:
+        return all(name in run for run in self.runs)
+
+    def stacked(self, name: str) -> np.ndarray:
+        """A variable with seeds on a first axis, as far as all of them reach."""
+        length = min(len(run[name]) for run in self.runs)
+        return np.stack([run[name][:length] for run in self.runs])
+
+
+def mean_and_error(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean over the first axis, and its standard error: NaN for a single sample."""
+    with np.errstate(invalid="ignore"):
+        mean = np.mean(samples, axis=0)
+        if len(samples) < 2:
+            return mean, np.full_like(mean, np.nan, float)
+        return mean, np.std(samples, axis=0, ddof=1) / math.sqrt(len(samples))
+
+
+def varied_keys(groups: list[Group]) -> list[str]:
+    """The keys whose values differ between the groups that have them."""
+    keys = list(dict.fromkeys(key for group in groups for key in group.settings))
+    keys.sort(key=lambda key: _FIRST.index(key) if key in _FIRST else len(_FIRST))
+    varied = [key for key in keys if len({group.text(key) for group in groups} - {""}) > 1]
+    return [
+        key
+        for key in varied
+        if not (key.startswith("regime.") and _follows(groups, key, ["regime"]))
+    ]
+
+
+def _follows(groups: list[Group], key: str, others: list[str]) -> bool:
+    def distinct(keys: list[str]) -> int:
+        return len({tuple(map(group.text, keys)) for group in groups})
+
+    return distinct([*others, key]) == distinct(others)
+
+
+def telling_keys(groups: list[Group]) -> list[str]:
+    """As few of the varied keys as tell the groups apart, for a legend."""
+    kept: list[str] = []
+    for key in varied_keys(groups):
+        if not _follows(groups, key, kept):
+            kept.append(key)
+    return kept
+
+
+def group_runs(results: list[Result]) -> tuple[list[Group], list[str]]:
+    """The groups in a natural order, and a remark on each run that repeats another."""
+    groups: dict[str, Group] = {}
+    remarks = []
+    for result in sorted(results, key=lambda run: (run.config["seed"], -run.cycles)):
+        settings = settings_of(result.config)
+        group = groups.setdefault(repr(sorted(settings.items())), Group(settings))
+        if group.runs and group.runs[-1].config["seed"] == result.config["seed"]:
+            remarks.append(f"Skipped: {result.path} repeats {group.runs[-1].path}, seed and all.")
+        else:
+            group.runs.append(result)
+    found = list(groups.values())
+    keys = varied_keys(found)
+    return sorted(found, key=lambda g: [natural(g.text(key)) for key in keys]), remarks

@@ -1,0 +1,90 @@
+"""The folder of a run or a sweep: claiming it, and never losing what it holds."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from lpf_cli.errors import InputError
+from lpf_cli.results.files import replacing
+from lpf_cli.results.variables import CHECKPOINT, CONFIG, RESULT
+
+JOBS, LOG, LOCK = "jobs.txt", "log.txt", ".lock"
+TRUTH, OBSERVATIONS = "truth.h5", "observations.csv"
+RUN_FILES = (RESULT, CHECKPOINT, CONFIG, JOBS)
+
+
+def _unwritable(folder: Path, error: OSError) -> InputError:
+    return InputError(
+        f"Cannot write to {folder}: {error.strerror}. Choose another folder with out=."
+    )
+
+
+def new_folder() -> Path:
+    """A new dated folder under outputs/."""
+    name = datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
+    for number in count(1):
+        folder = Path("outputs", name if number == 1 else f"{name}_{number}").absolute()
+        if not folder.exists():
+            try:
+                folder.mkdir(parents=True)
+            except OSError as error:
+                if folder.exists():  # Another run took the name just now.
+                    continue
+                raise _unwritable(folder, error) from error
+            break
+    return folder
+
+
+@contextmanager
+def claim(folder: Path) -> Iterator[None]:
+    """Hold the folder against other runs. The lock ends with the process, however that ends."""
+    lock = FileLock(folder / LOCK, timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another run is writing to {folder}. Wait for it, or choose another folder with out=."
+        ) from None
+    except OSError as error:
+        raise _unwritable(folder, error) from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def jobs_of(folder: Path) -> list[Path]:
+    """The job folders of a sweep; none for any other folder."""
+    if not (folder / JOBS).is_file():
+        return []
+    names = (folder / JOBS).read_text("utf-8", "replace").splitlines()
+    return [folder / name for name in names if name == Path(name).name and name not in ("", "..")]
+
+
+def make_room(folder: Path, overwrite: bool, names: tuple[str, ...] = RUN_FILES) -> None:
+    """Refuse a claimed folder that holds results, or remove just those if asked to."""
+    present = [name for name in names if (folder / name).exists()]
+    if present and not overwrite:
+        raise InputError(
+            f"{folder} already holds {present[0]}. Choose another folder with out=, continue a "
+            "run with `lpf resume`, or replace it with overwrite=true."
+        )
+    for job in jobs_of(folder) if JOBS in names else ():
+        with claim(job):
+            make_room(job, True, (RESULT, CHECKPOINT, CONFIG, LOG))
+        with suppress(OSError):  # Files of the user's keep the folder in place.
+            (job / LOCK).unlink(missing_ok=True)
+            job.rmdir()
+    for name in present:
+        os.remove(folder / name)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, "utf-8")

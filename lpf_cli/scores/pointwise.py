@@ -1,0 +1,140 @@
+"""One fused pass over an ensemble that yields everything the scores are made of."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lpf_cli.compute.jit import kernel, piece
+from lpf_cli.compute.matmul import copy
+from lpf_cli.compute.simd import (
+    PAD,
+    if_less,
+    lanes,
+    load,
+    maximum,
+    minimum,
+    offset,
+    pointer,
+    store,
+    zeros,
+)
+from lpf_cli.compute.workers import Workers, pieces
+
+TILE = 2 * PAD
+POINTS_PER_TASK = 4096
+ERROR, VARIANCE, CRPS, BELOW = range(4)
+
+
+class Pointwise(NamedTuple):
+    maps: np.ndarray
+    """(4, fields, points): the mean's error, the variance, the CRPS, the weight below the truth."""
+    squares: np.ndarray
+    """(2, fields, members): each member's squared distance from the truth, and from the mean."""
+
+
+@cache
+def sorting_network(count: int) -> np.ndarray:
+    """Batcher's merge exchange: pairs which, each put in order in turn, sort `count` things."""
+    rounds, index = [np.empty((0, 2), np.int64)], np.arange(count)
+    top = p = 1 << max((count - 1).bit_length() - 1, 0)
+    while p:
+        q, r, distance = top, 0, p
+        while distance:
+            first = index[(index & p == r) & (index + distance < count)]
+            rounds.append(np.stack([first, first + distance], axis=1))
+            distance, q, r = q - p, q // 2, p
+        p //= 2
+    return np.concatenate(rounds)
+
+
+@piece
+def _sort(tile: Any, tile_weights: Any, network: Any, equal: bool) -> None:
+    """Sort each column of the tile, and its weights with it unless they are all equal."""
+    for pair in range(len(network)):
+        low, high = network[pair, 0] * TILE, network[pair, 1] * TILE
+        for i in range(0, TILE, lanes(tile)):
+            a, b = load(tile, low + i), load(tile, high + i)
+            store(tile, low + i, minimum(a, b))
+            store(tile, high + i, maximum(a, b))
+            if not equal:
+                of_a, of_b = load(tile_weights, low + i), load(tile_weights, high + i)
+                store(tile_weights, low + i, if_less(b, a, of_b, of_a))
+                store(tile_weights, high + i, if_less(b, a, of_a, of_b))
+
+
+@kernel
+def _survey(
+    slab: Any, truth: Any, weights: Any, equal: bool, network: Any,
+    field: int, low: int, high: int, maps: Any,
+) -> Any:  # fmt: skip
+    members = len(slab)
+    scratch = np.zeros((4 * members + 5) * TILE, slab.dtype)
+    tile = pointer(scratch)
+    tile_weights, sums = offset(tile, members * TILE), offset(tile, 2 * members * TILE)
+    results, true = offset(tile, 4 * members * TILE), offset(tile, (4 * members + 4) * TILE)
+    step = lanes(tile)
+    for start in range(low, high, TILE):
+        width = min(TILE, high - start)
+        copy(true, offset(pointer(truth), field * truth.shape[1] + start), width)
+        for m in range(members):
+            line = (m * slab.shape[1] + field) * slab.shape[2] + start
+            copy(offset(tile, m * TILE), offset(pointer(slab), line), width)
+            for i in range(width, TILE):
+                tile[m * TILE + i] = true[i]
+
+        for i in range(0, TILE, step):
+            # From here on the tile holds errors, which keeps sums accurate in float32.
+            mean = below = variance = zeros(tile)
+            for m in range(members):
+                error = load(tile, m * TILE + i) - load(true, i)
+                store(tile, m * TILE + i, error)
+                mean = mean + weights[m] * error
+                below = below + if_less(error, 0.0, weights[m], 0.0)
+            for m in range(members):
+                error = load(tile, m * TILE + i)
+                square = (error - mean) * (error - mean)
+                variance = variance + weights[m] * square
+                store(sums, 2 * m * step, load(sums, 2 * m * step) + error * error)
+                store(sums, (2 * m + 1) * step, load(sums, (2 * m + 1) * step) + square)
+                if not equal:
+                    store(tile_weights, m * TILE + i, weights[m])
+            store(results, ERROR * TILE + i, mean)
+            store(results, VARIANCE * TILE + i, variance)
+            store(results, BELOW * TILE + i, below)
+
+        # The CRPS is twice the mean pinball loss of the sorted members as quantiles.
+        _sort(tile, tile_weights, network, equal)
+        for i in range(0, TILE, step):
+            level = loss = zeros(tile)
+            for m in range(members):
+                error = load(tile, m * TILE + i)
+                weight = zeros(tile) + weights[m] if equal else load(tile_weights, m * TILE + i)
+                loss = loss + weight * (maximum(error, 0.0) - error * (level + 0.5 * weight))
+                level = level + weight
+            store(results, CRPS * TILE + i, 2 * loss)
+        for k in range(4):
+            line = (k * maps.shape[1] + field) * maps.shape[2] + start
+            copy(offset(pointer(maps), line), offset(results, k * TILE), width)
+
+    squares = np.zeros((2, members))
+    for line in range(2 * members):
+        for i in range(step):
+            squares[line % 2, line // 2] += scratch[2 * members * TILE + line * step + i]
+    return squares
+
+
+def survey(slab: np.ndarray, truth: np.ndarray, weights: np.ndarray, workers: Workers) -> Pointwise:
+    """Compare a weighted `slab` (members, fields, points) with `truth` (fields, points)."""
+    members, fields, points = slab.shape
+    maps = np.empty((4, fields, points), slab.dtype)
+    truth = np.ascontiguousarray(truth, slab.dtype)
+    equal = bool(weights.min() == weights.max())
+    shared = (slab, truth, weights.astype(slab.dtype), equal, sorting_network(members))
+    # The tasks ignore the number of threads, so the sums do too.
+    tasks = [(field, part) for field in range(fields) for part in pieces(points, POINTS_PER_TASK)]
+    parts = workers.map(lambda t: _survey(*shared, t[0], t[1].start, t[1].stop, maps), tasks)
+    squares = np.zeros((2, fields, members))
+    for (field, _), part in zip(tasks, parts, strict=True):
+        squares[:, field] += part
+    return Pointwise(maps, squares)
