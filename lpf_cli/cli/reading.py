@@ -1,9 +1,11 @@
 """What `summary`, `plot` and `report` share: finding the runs, and a place for their output."""
 
 from argparse import Namespace
+import tempfile
 from pathlib import Path
 
 from lpf_cli.cli.console import say
+from lpf_cli.errors import InputError
 from lpf_cli.results.comparison import Group, group_runs
 from lpf_cli.results.folder import new_folder
 from lpf_cli.results.reader import collect
@@ -12,6 +14,10 @@ from lpf_cli.results.reader import collect
 def groups_for(arguments: Namespace) -> tuple[list[Group], list[str]]:
     """The configurations under the given paths. Remarks on what was skipped are also printed."""
     results, remarks = collect(arguments.paths, arguments.partial)
+    if arguments.spinup is not None and arguments.spinup >= (few := min(r.cycles for r in results)):
+        raise InputError(
+            f"--spinup {arguments.spinup} leaves none of a run's {few} cycles. Lower it."
+        )
     groups, repeats = group_runs(results)
     for remark in remarks + repeats:
         say(remark)
@@ -23,3 +29,13 @@ def default_place(paths: list[Path]) -> Path:
     if len(paths) > 1:
         return new_folder()
     return paths[0] if paths[0].is_dir() else paths[0].parent
+
+
+def writable(path: Path) -> Path:
+    """The path, once its folder is known to take files."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(f"Cannot write to {path.parent}: {error.strerror}. Use --out.") from error
+    return path

@@ -145,21 +145,26 @@ def _binary(emit: Callable[..., Any]) -> Any:
     return intrinsic(lambda _, a, b: _lanewise(emit)(a, b))
 
 
-def _multiply_add(builder: Any, *terms: Any) -> Any:
-    kind = terms[0].type
-    name = f"llvm.fmuladd.v{kind.count}f{32 if kind.element == ir.FloatType() else 64}"
-    signature = ir.FunctionType(kind, [kind] * 3)
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), terms)
+def _builtin(name: str, *flags: str) -> Callable[..., Any]:
+    def emit(builder: Any, *terms: Any) -> Any:
+        kind = terms[0].type
+        full = f"llvm.{name}.v{kind.count}f{32 if kind.element == ir.FloatType() else 64}"
+        signature = ir.FunctionType(kind, [kind] * len(terms))
+        function = cgutils.get_or_insert_function(builder.module, signature, full)
+        return builder.call(function, terms, fastmath=flags)
+
+    return emit
 
 
 def _select(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), yes, no)
 
 
-multiply_add = intrinsic(lambda _, a, b, c: _lanewise(_multiply_add)(a, b, c))
+multiply_add = intrinsic(lambda _, a, b, c: _lanewise(_builtin("fmuladd"))(a, b, c))
 if_less = intrinsic(lambda _, a, b, yes, no: _lanewise(_select)(a, b, yes, no))
-minimum = _binary(lambda builder, a, b: _select(builder, a, b, a, b))
-maximum = _binary(lambda builder, a, b: _select(builder, b, a, a, b))
+# One instruction each, at the price of an unspecified result for NaN.
+minimum = _binary(_builtin("minnum", "nnan", "nsz"))
+maximum = _binary(_builtin("maxnum", "nnan", "nsz"))
 
 
 def _define(symbol: Any, instruction: str) -> None:

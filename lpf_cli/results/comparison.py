@@ -119,3 +119,12 @@ def group_runs(results: list[Result]) -> tuple[list[Group], list[str]]:
     found = list(groups.values())
     keys = varied_keys(found)
     return sorted(found, key=lambda g: [natural(g.text(key)) for key in keys]), remarks
+
+
+def mean_distance(run: Result, reference: Result) -> tuple[np.ndarray, np.ndarray]:
+    """The shared snapshots' cycles, and there ‖mean − reference's‖ / ‖reference's‖ by field."""
+    cycles, mine, theirs = np.intersect1d(
+        run["snapshot"], reference["snapshot"], return_indices=True
+    )
+    ours, other = run["snapshots/mean"][mine], reference["snapshots/mean"][theirs]
+    return cycles, np.linalg.norm(ours - other, axis=(2, 3)) / np.linalg.norm(other, axis=(2, 3))

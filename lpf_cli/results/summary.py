@@ -6,7 +6,7 @@ import numpy as np
 
 from lpf_cli.errors import InputError, suggest
 from lpf_cli.results.comparison import Group, mean_and_error, varied_keys
-from lpf_cli.results.reader import Result, spinup_of
+from lpf_cli.results.reader import Result
 from lpf_cli.results.variables import VARIABLES
 
 COLLAPSED_BELOW = 0.25
@@ -26,8 +26,6 @@ def observed_fields(result: Result) -> list[str]:
 
 def time_means(result: Result, stage: str, spinup: int | None) -> dict[str, float]:
     """Every score as `rb_eta` and so on, and every diagnostic averaged over blocks."""
-    if spinup_of(result, spinup) >= result.cycles:
-        raise InputError(f"--spinup {spinup} leaves none of {result.path}'s cycles. Lower it.")
     means = {}
     for name, variable in VARIABLES.items():
         group, _, short = name.partition("/")

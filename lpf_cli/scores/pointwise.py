@@ -59,8 +59,10 @@ def _sort(tile: Any, tile_weights: Any, network: Any, equal: bool) -> None:
             store(tile, high + i, maximum(a, b))
             if not equal:
                 of_a, of_b = load(tile_weights, low + i), load(tile_weights, high + i)
-                store(tile_weights, low + i, if_less(b, a, of_b, of_a))
-                store(tile_weights, high + i, if_less(b, a, of_a, of_b))
+                # Storing a selection would compile to masked stores, which are slow.
+                moved = if_less(b, a, of_b - of_a, 0.0)
+                store(tile_weights, low + i, of_a + moved)
+                store(tile_weights, high + i, of_b - moved)
 
 
 @kernel

@@ -34,6 +34,11 @@ def row_pitch(size: int) -> int:
     return -(-size // PAD) * PAD + MARGIN
 
 
+def pitch_tag(size: int) -> tuple[int, ...]:
+    """The pitch as a tuple's length. Numba then compiles it in, which frees ten registers."""
+    return (0,) * (row_pitch(size) // MARGIN)
+
+
 def workspace(size: int, dtype: Any) -> np.ndarray:
     """Scratch for one thread: state, noise, rings, carries and a row of zeros."""
     lines = 3 * size + 2 * (size + 1) + 3 * 3 * RING + 4 * 4 + 1
@@ -184,12 +189,14 @@ def _displacement(noise: Any, dw: Any, of_y: Any, of_x: Any, size: int, pitch: i
 
 
 @kernel
-def advance(states: Any, dw: Any, of_y: Any, of_x: Any, c: Coefficients, work: Any) -> None:
+def advance(
+    states: Any, dw: Any, of_y: Any, of_x: Any, c: Coefficients, work: Any, tag: tuple[int, ...]
+) -> None:
     """Advance `states` (n, 3, size, size) in place along `dw` (n, steps, modes).
 
     `of_y` (2, size // 2 + 1, modes) and `of_x` (modes, 2, pitch) are the factors of ξ_n.
     """
-    size, pitch = states.shape[2], of_x.shape[2]
+    size, pitch = states.shape[2], len(tag) * MARGIN
     state = offset(pointer(work), MARGIN)
     noise = offset(state, 3 * size * pitch)
     rings = offset(noise, 2 * (size + 1) * pitch)

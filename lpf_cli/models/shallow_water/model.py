@@ -82,8 +82,8 @@ class ShallowWater(Model):
             rotation=real(1 / (self.size * self.rossby)),
             viscosity=real(viscosity * tau * self.size),
         )
-        dw = np.ascontiguousarray(dw, self.dtype)
-        kernel.advance(states, dw, *self._packed, coefficients, self._local.work)
+        dw, tag = np.ascontiguousarray(dw, self.dtype), kernel.pitch_tag(self.size)
+        kernel.advance(states, dw, *self._packed, coefficients, self._local.work, tag)
 
     def advance(self, states: np.ndarray, noise: np.ndarray) -> np.ndarray:
         states = np.ascontiguousarray(states, self.dtype)

@@ -1,0 +1,103 @@
+"""The look of every figure: sized for a page, and safe for colour-blind readers."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from lpf_cli.results.comparison import Group, mean_and_error, natural, telling_keys
+
+# Okabe and Ito's palette, with grey in place of its faint yellow.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+DASHES = ("-", (0, (1.2, 1.2)), (0, (5, 1.5)), (0, (5, 1.2, 1, 1.2)))
+PAGE_WIDTH = 7.2
+_SETTINGS: Any = {
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "figure.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "lines.linewidth": 1.1,
+    "legend.frameon": False,
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,
+    "text.parse_math": False,  # A user's label is text, dollar signs and all.
+}
+
+
+@contextmanager
+def page_style() -> Iterator[None]:
+    with mpl.rc_context(_SETTINGS), np.errstate(all="ignore"):
+        yield
+
+
+def symbol(field: str) -> str:
+    return "η" if field == "eta" else field
+
+
+def panels(rows: int, columns: int, height: float = 1.75, **options: Any) -> tuple[Figure, Any]:
+    width = min(PAGE_WIDTH, 1.2 + 3.2 * columns)
+    figure = Figure((width, 0.3 + rows * height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def log_axis(axes: Axes, which: str = "y") -> None:
+    """A logarithmic axis with plain numbers, however narrow its range."""
+    axes.set(**{f"{which}scale": "log"})
+    axis = axes.yaxis if which == "y" else axes.xaxis
+    low, high = axis.get_view_interval()
+    decades = np.log10(high / low)
+    steps = (1,) if decades > 2.3 else (1, 2, 5) if decades > 0.7 else (1, 1.5, 2, 3, 4, 5, 6, 8)
+    axis.set_major_locator(LogLocator(subs=steps, numticks=12 if decades < 5 else 6))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+class Lines:
+    """Gives each configuration a colour and a dash, by what the sweep varied."""
+
+    def __init__(self, groups: list[Group]) -> None:
+        self.groups, self.keys = groups, telling_keys(groups)
+        counts = {key: len({group.text(key) for group in groups}) for key in self.keys}
+        # With two keys or more, the one with the fewest values sets the dash.
+        fewest = min(counts, key=counts.__getitem__, default="")
+        dashed = len(counts) > 1 and counts[fewest] <= len(DASHES)
+        self._dash_keys = [fewest] if dashed else []
+        self._colour_keys = [key for key in self.keys if key not in self._dash_keys]
+
+    def _rank(self, group: Group, keys: list[str]) -> tuple[int, int]:
+        values = sorted({tuple(natural(g.text(key)) for key in keys) for g in self.groups})
+        return values.index(tuple(natural(group.text(key)) for key in keys)), len(values)
+
+    def style(self, group: Group) -> dict[str, Any]:
+        rank, count = self._rank(group, self._colour_keys)
+        many = count > len(COLOURS)
+        colour = mpl.colormaps["viridis"](0.9 * rank / (count - 1)) if many else COLOURS[rank]
+        return {"color": colour, "linestyle": DASHES[self._rank(group, self._dash_keys)[0]]}
+
+    def draw(self, axes: Axes, group: Group, x: np.ndarray, samples: np.ndarray) -> None:
+        """The mean of `samples` (seeds, x), in a band of one standard error."""
+        mean, error = mean_and_error(samples)
+        x, style = x[: len(mean)], self.style(group)
+        seen = np.isfinite(mean)
+        axes.plot(x[seen], mean[seen], marker="." if seen.sum() < 12 else "", **style)
+        if len(samples) > 1:
+            low, high = (mean - error)[seen], (mean + error)[seen]
+            axes.fill_between(x[seen], low, high, color=style["color"], alpha=0.18, linewidth=0)
+
+    def legend(self, figure: Figure) -> None:
+        labels = [group.label(self.keys) for group in self.groups]
+        handles = [Line2D([], [], **self.style(group)) for group in self.groups]
+        width, height = figure.get_size_inches()
+        columns = max(1, min(len(labels), int(width / (0.7 + 0.065 * max(map(len, labels))))))
+        seeds = sorted({len(group.runs) for group in self.groups})
+        count = "–".join(map(str, dict.fromkeys((seeds[0], seeds[-1]))))
+        title = f"mean ± standard error over {count} seeds" if seeds[-1] > 1 else None
+        figure.legend(handles, labels, loc="outside lower center", ncols=columns, title=title)
+        figure.set_size_inches(width, height + 0.17 * (-(-len(labels) // columns) + 1))
