@@ -7,3 +7,4 @@ defaults:
   - jitter: roughening
   - model: shallow_water
   - optional tuned: ${model}_${filter}
+  - optional tuned@_global_: ${model}_${jitter}

@@ -23,7 +23,8 @@ from lpf_cli.cli.overrides import combinations, parse
 from lpf_cli.cli.user_config import UserConfig, choose
 from lpf_cli.config.keys import UnknownKey, build
 from lpf_cli.config.schema import Config
-from lpf_cli.config.storage import set_key, to_yaml
+from lpf_cli.config.storage import to_yaml
+from lpf_cli.dotted import set_key
 from lpf_cli.errors import InputError
 
 
@@ -81,7 +82,8 @@ class Composer:
 
     def values(self, given: dict[str, Any]) -> dict[str, Any]:
         """The options that `given` chooses, with its other keys on top, all resolved."""
-        chosen, keys = {}, {}
+        chosen = {}
+        keys: dict[str, Any] = {}
         for key, value in given.items():
             group = key.removesuffix(".name")
             if group in (*DEFAULT_CHOICES, "experiment"):

@@ -30,7 +30,7 @@ def key_help() -> str:
     lines += ["", "keys, with defaults that a model or filter may adjust (see --show):"]
     owners: dict[tuple[str, str], list[str]] = {}
     for name, choice, field in declared(Config):
-        default = {None: "null"}.get(field.default, str(field.default).lower())
+        default = "null" if field.default is None else str(field.default).lower()
         owners.setdefault((f"{name}={default}", field.metadata["meaning"]), []).append(choice)
     for (setting, meaning), choices in owners.items():
         only = f" [{', '.join(choices)}]" if 0 < len(choices) < 5 and choices[0] else ""

@@ -1,7 +1,7 @@
 """What `summary`, `plot` and `report` share: finding the runs, and a place for their output."""
 
-from argparse import Namespace
 import tempfile
+from argparse import Namespace
 from pathlib import Path
 
 from lpf_cli.cli.console import say

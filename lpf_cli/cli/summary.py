@@ -40,6 +40,6 @@ def main(arguments: Namespace) -> None:
     if arguments.format == "json":
         print(json.dumps([dict(zip(names, row, strict=True)) for row in values], indent=1))
     else:
-        csv.writer(sys.stdout, lineterminator="\n").writerows(
-            map(_cell, row) for row in [names, *values]
-        )
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(map(_cell, names))
+        writer.writerows(map(_cell, row) for row in values)

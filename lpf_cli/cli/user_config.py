@@ -14,7 +14,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from lpf_cli.cli.key_help import CONF, DEFAULT_CHOICES, options
-from lpf_cli.config.storage import flatten, set_key
+from lpf_cli.dotted import flatten, set_key
 from lpf_cli.errors import InputError, suggest
 from lpf_cli.text import encoding_of
 
@@ -45,7 +45,7 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], bool]:
     text = re.sub(r"(?m)^[ \t\xa0]+", lambda lead: " " * len(lead[0].expandtabs(2)), text)
     text = re.sub(r"(?m)(?<=:)[\t\xa0]+|[ \t\xa0\x1a]+$", " ", text)
     try:
-        values = OmegaConf.to_container(OmegaConf.create(text))
+        values: Any = OmegaConf.to_container(OmegaConf.create(text))
     except (yaml.YAMLError, OmegaConfBaseException, AssertionError) as error:
         mark = getattr(error, "problem_mark", None)
         reason = getattr(error, "problem", None) or str(error).partition("\n")[0]
@@ -57,7 +57,7 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], bool]:
         raise InputError(f"{path} holds a list. Write `key: value` lines.")
     nested: dict[str, Any] = {}
     # Choices come first, so that `filter: lpf` and `filter.regions: 9` can stand together.
-    for key, value in sorted(flatten(dict(values)).items(), key=lambda item: "." in item[0]):
+    for key, value in sorted(flatten(values).items(), key=lambda item: "." in item[0]):
         if key in DEFAULT_CHOICES and value is None:
             continue
         set_key(nested, f"{key}.name" if key in DEFAULT_CHOICES and value != {} else key, value)
@@ -66,7 +66,8 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], bool]:
 
 def _as_global(values: dict[str, Any], conf: Path, chosen: Mapping[str, str]) -> dict[str, Any]:
     """Turn `filter: pf` and its like into a defaults list. Choices on the command line win."""
-    picks, includes = {}, []
+    picks: dict[str, Any] = {}
+    includes = []
     for entry in values.pop("defaults", None) or []:
         if isinstance(entry, dict):
             picks |= {k.removeprefix("override ").lstrip("/"): v for k, v in entry.items()}

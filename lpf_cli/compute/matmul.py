@@ -29,17 +29,17 @@ def copy(out: Any, source: Any, count: int) -> None:
 def matmul(out: Any, left: Any, right: Any, width: int, pitch: int) -> None:
     """out (rows, width) = left (rows, inner) @ right (inner, width).
 
-    `out` and `right` are pointers. Their rows lie `pitch` apart and have room for `padded(width)` numbers.
+    `out` and `right` are pointers to rows `pitch` apart, padded to whole pairs of vectors.
     """
     rows, inner = left.shape
-    factors, step = pointer(left), lanes(out)
+    factors, step, apart = pointer(left), lanes(out), left.strides[0] // left.itemsize
     last = rows - 1
     for i in range(0, width, 2 * step):
         for r0 in range(0, rows, 4):
             # Four rows by two vectors fill the FMA pipes. Rows past the end repeat the last.
             r1, r2, r3 = min(r0 + 1, last), min(r0 + 2, last), min(r0 + 3, last)
-            left0, left1 = offset(factors, r0 * inner), offset(factors, r1 * inner)
-            left2, left3 = offset(factors, r2 * inner), offset(factors, r3 * inner)
+            left0, left1 = offset(factors, r0 * apart), offset(factors, r1 * apart)
+            left2, left3 = offset(factors, r2 * apart), offset(factors, r3 * apart)
             a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zeros(out)
             for k in range(inner):
                 a, b = load(right, k * pitch + i), load(right, k * pitch + i + step)

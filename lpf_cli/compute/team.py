@@ -34,6 +34,10 @@ class Team:
         """Every rank's part of an array, joined, on every rank."""
         return part if self.size == 1 else np.concatenate(self.gather(part), axis)
 
+    def total(self, part: Any) -> Any:
+        """The sum of every rank's part, on every rank."""
+        return part if self.size == 1 else sum(self.gather(part))
+
     def to_slab(self, members: np.ndarray, count: int) -> np.ndarray:
         """(my members, fields, *grid) → (all `count` members, fields, my points)."""
         return members.reshape(*members.shape[:2], -1)
@@ -46,5 +50,5 @@ class Team:
         """Fill `members` from the slabs that `slab_for` gave."""
 
     def to_first(self, members: np.ndarray, count: int) -> Iterator[np.ndarray]:
-        """All members in order and in small batches, yielded on rank 0. Every rank must drain it."""
+        """All members in order and in batches, yielded on rank 0. Every rank must drain it."""
         yield members

@@ -142,7 +142,8 @@ def build(cls: type, values: Any, prefix: str = "", root: type | None = None) ->
     if not isinstance(values, Mapping):
         example = next(name for name in fields if name != "name")
         raise InputError(f"{prefix[:-1]} is a section. Set its keys, such as {prefix}{example}.")
-    root, given = root or cls, {}
+    root = root or cls
+    given: dict[str, Any] = {}
     for name, value in values.items():
         field, dotted = fields.get(name), f"{prefix}{name}"
         if "extra" in fields and name not in fields.keys() - {"extra"}:

@@ -11,10 +11,12 @@ from lpf_cli.config.schema import Config
 from lpf_cli.errors import InputError, suggest
 from lpf_cli.filters.base import Context, Filter, Free
 from lpf_cli.filters.blocks import Blocks, Taper
+from lpf_cli.filters.hybrid import HybridFilter
 from lpf_cli.filters.kalman import KalmanFilter, Spreading
 from lpf_cli.filters.mcmc import McmcFilter, Moves
 from lpf_cli.filters.particle import RougheningFilter
 from lpf_cli.filters.roughening import Tempering
+from lpf_cli.filters.steering import Steering
 from lpf_cli.models.base import Model
 from lpf_cli.models.custom import build_custom
 from lpf_cli.models.linear import Linear
@@ -107,7 +109,16 @@ def make_filter(config: Config, context: Context) -> Filter:
     if merge not in merges:
         raise InputError(f"This model has no filter.merge={merge}. {suggest(merge, merges)}")
     if isinstance(settings, schema.Etkf):
-        spreading = Spreading(settings.inflation, settings.relaxation, settings.rotation)
+        spreading = Spreading(
+            settings.inflation,
+            settings.relaxation,
+            settings.rotation,
+            settings.obs_inflation,
+        )
+        if isinstance(settings, schema.Hybrid):
+            steering = Steering(settings.steering, settings.components, settings.steering_inflation)
+            ess = settings.ess * config.particles
+            return HybridFilter(context, blocks, merge, spreading, ess, steering)
         return KalmanFilter(context, blocks, merge, spreading)
     follow = getattr(settings, "outside", "") == "follow"
     rule = Tempering(settings.ess * config.particles, settings.max_stages, False, follow)

@@ -165,11 +165,20 @@ class Etkf(Merging):
     inflation: float = key(1.0, "factor on the analysis anomalies", POSITIVE)
     relaxation: float = key(0.0, "relaxation to prior spread", between(0, 1))
     rotation: bool = key(False, "rotate the anomalies at random")
+    obs_inflation: float = key(1.0, "factor on σ in the analysis", POSITIVE)
 
 
 @dataclass
 class Letkf(Etkf, Localizing):
     pass
+
+
+@dataclass
+class Hybrid(Letkf):
+    ess: float = key(0.8, "least effective sample size, as a share of N", FRACTION)
+    steering: int = key(2, "shapes in time of the correction to the noise; 0: none", at_least(0))
+    components: int = key(25, "leading components of the noise that are steered", at_least(1))
+    steering_inflation: float = key(1.0, "factor on σ in the steering", POSITIVE)
 
 
 @dataclass
@@ -211,7 +220,15 @@ OBSERVING = {
     "random": RandomSites,
     "file": ObservationFile,
 }
-FILTERS = {"lpf": Lpf, "pf": Pf, "bootstrap": Named, "free": Named, "letkf": Letkf, "etkf": Etkf}
+FILTERS = {
+    "lpf": Lpf,
+    "pf": Pf,
+    "bootstrap": Named,
+    "free": Named,
+    "letkf": Letkf,
+    "etkf": Etkf,
+    "hybrid": Hybrid,
+}
 JITTERS = {"roughening": Roughening, "mcmc": Mcmc, "none": Named}
 
 

@@ -7,6 +7,7 @@ import yaml
 
 from lpf_cli.config.keys import build, plain
 from lpf_cli.config.schema import Config
+from lpf_cli.dotted import set_key
 from lpf_cli.errors import InputError
 
 
@@ -26,24 +27,6 @@ def from_yaml(text: str, source: object, changes: dict[str, Any] | None = None) 
     for dotted, value in (changes or {}).items():
         set_key(values, dotted, value)
     return build(Config, values)
-
-
-def set_key(values: dict[str, Any], dotted: str, value: Any) -> None:
-    *parents, leaf = dotted.split(".")
-    for parent in parents:
-        if not isinstance(values.get(parent), dict):
-            values[parent] = {}
-        values = values[parent]
-    values[leaf] = value
-
-
-def flatten(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested dicts as one dict of dotted keys."""
-    flat: dict[str, Any] = {}
-    for name, value in values.items():
-        nested = isinstance(value, dict) and value
-        flat |= flatten(value, f"{prefix}{name}.") if nested else {f"{prefix}{name}": value}
-    return flat
 
 
 def escape(text: str) -> str:

@@ -193,7 +193,7 @@ class Experiment:
         if analysis.states is not window.forecast:
             self.model.constrain(analysis.states)
             if self.setup.config.rescue:
-                floored = sum(self.team.gather(self.model.floor(analysis.states)))
+                floored = self.team.total(self.model.floor(analysis.states))
         analysis.diagnostics["floored"] = floored
         return analysis
 

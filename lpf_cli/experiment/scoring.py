@@ -20,10 +20,6 @@ class Scorer:
         self.members = self.team.share(context.particles)
         self.map_shape = (len(self.model.fields), self.model.grid.y.size, self.model.grid.x.size)
 
-    def _everywhere(self, part: np.ndarray) -> np.ndarray:
-        """The sum of every rank's part."""
-        return part if self.team.size == 1 else sum(self.team.gather(part))
-
     def _my_points(self, truth: np.ndarray | None) -> np.ndarray:
         if truth is None:
             truth = np.zeros(self.map_shape, self.model.dtype)
@@ -38,7 +34,7 @@ class Scorer:
         if self.team.size > 1:
             cells = cells[(cells >= self.points.start) & (cells < self.points.stop)]
             cells = cells - self.points.start
-        sums = self._everywhere(totals(maps, squares, true, cells))
+        sums = self.team.total(totals(maps, squares, true, cells))
         table, histogram = scores(sums, weights.normalised, self.model.grid.points)
         row = dict(zip(SCORES, table, strict=True))
         if truth is None:
@@ -59,7 +55,7 @@ class Scorer:
             for k, terms in enumerate((-maps[ERROR], maps[ERROR] ** 2, maps[CRPS])):
                 sums[k] = np.bincount(field[mine], terms, fields)
         with np.errstate(invalid="ignore"):
-            mean, square, crps = self._everywhere(sums) / np.bincount(field, minlength=fields)
+            mean, square, crps = self.team.total(sums) / np.bincount(field, minlength=fields)
         return {"innovation_mean": mean, "innovation_rms": np.sqrt(square), "crps_obs": crps}
 
     def invariants(self, states: np.ndarray, weights: Weights, truth: np.ndarray | None) -> Row:
@@ -103,7 +99,7 @@ class Scorer:
             "snapshots/mean": mean,
             "snapshots/spread": np.sqrt(unbiased * variance),
             "snapshots/observed": observed.reshape(self.map_shape[1:]),
-            "spectra/spread": unbiased * self._everywhere(np.sum(powers, axis=0)),
+            "spectra/spread": unbiased * self.team.total(np.sum(powers, axis=0)),
         }
         if truth is not None:
             row["snapshots/truth"] = truth.reshape(self.map_shape)

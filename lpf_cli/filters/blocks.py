@@ -85,7 +85,7 @@ class Taper:
 
 
 class Neighbourhoods(NamedTuple):
-    """Block b sees `site[start[b]:start[b + 1]]` with `taper`; the first `inside[b]` are its own."""
+    """Block b sees `site[start[b]:start[b + 1]]` with `taper`. Its own `inside[b]` lead."""
 
     start: np.ndarray
     inside: np.ndarray
@@ -113,7 +113,7 @@ class Blocks:
         regions: int = 1,
         overlap: float = 0.0,
         halo: int | None = None,
-        taper: Taper = Taper(),  # noqa: B008  # It is frozen.
+        taper: Taper = Taper(),  # It is frozen.
     ) -> None:
         line = grid.y.size == 1
         across = regions if line else math.isqrt(regions)

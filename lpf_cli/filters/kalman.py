@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lpf_cli.compute.jit import kernel, summing_kernel
+from lpf_cli.compute.roots import symmetric_root
 from lpf_cli.compute.streams import Purpose, stream
 from lpf_cli.filters.base import Analysis, Context, Window
 from lpf_cli.filters.blocks import Blocks, Neighbourhoods
@@ -19,11 +20,12 @@ from lpf_cli.observations.likelihood import predict
 
 @dataclass(frozen=True)
 class Spreading:
-    """What is done to the analysis anomalies."""
+    """What keeps the ensemble from growing too sure of itself."""
 
     inflation: float = 1.0
     relaxation: float = 0.0
     rotation: bool = False
+    obs_inflation: float = 1.0
 
 
 @summing_kernel
@@ -43,40 +45,63 @@ def _whitened(predicted: Any, observed: Any, sigma: Any, sites: Any, taper: Any)
 
 
 @kernel
-def etkf_transforms(
+def etkf_transform(
+    predicted: Any, observed: Any, sigma: Any, sites: Any, taper: Any, shift: Any, root: Any
+) -> None:
+    """Add the mean's `shift` in ensemble space, and fill in the anomalies' symmetric `root`."""
+    anomalies, innovation = _whitened(predicted, observed, sigma, sites, taper)
+    members = len(shift)
+    gram, pull = np.zeros((members, members)), np.zeros(members)
+    if len(sites):
+        np.dot(anomalies.T, anomalies, gram)
+        np.dot(innovation, anomalies, pull)
+    norm = 0.0
+    for i in range(members):
+        for j in range(members):
+            norm += gram[i, j] * gram[i, j]
+        gram[i, i] += 1
+    inverse_root = symmetric_root(gram, 1.0, 1 + np.sqrt(norm), True)
+    half_way = np.dot(inverse_root, pull)
+    for i in range(members):
+        for j in range(members):
+            root[i, j] = inverse_root[i, j]
+            shift[i] += inverse_root[i, j] * half_way[j]
+
+
+@kernel
+def _etkf_blocks(
     first: int, stop: int, predicted: Any, observed: Any, sigma: Any, near: Neighbourhoods,
     shift: Any, root: Any,
 ) -> None:  # fmt: skip
-    """For some blocks, the mean's `shift` in ensemble space and the anomalies' symmetric `root`."""
-    members = predicted.shape[1]
     for block in range(first, stop):
-        low, high = near.start[block], near.start[block + 1]
-        if low == high:
-            for i in range(members):
-                root[block, i, i] = 1
-            continue
-        anomalies, innovation = _whitened(
-            predicted, observed, sigma, near.site[low:high], near.taper[low:high]
-        )
-        strengths, vectors = np.linalg.eigh(np.dot(anomalies.T, anomalies))
-        scaled = np.empty((members, members))
-        for i in range(members):
-            for k in range(members):
-                scaled[i, k] = vectors[i, k] / np.sqrt(1 + max(strengths[k], 0.0))
-        np.dot(scaled, vectors.T, root[block])
-        np.dot(root[block], np.dot(root[block], np.dot(innovation, anomalies)), shift[block])
+        mine = slice(near.start[block], near.start[block + 1])
+        sites, taper = near.site[mine], near.taper[mine]
+        etkf_transform(predicted, observed, sigma, sites, taper, shift[block], root[block])
 
 
-def random_rotation(rng: np.random.Generator, size: int) -> np.ndarray:
-    """A uniformly random orthogonal matrix that keeps the ensemble mean."""
-    q, r = np.linalg.qr(rng.standard_normal((size - 1, size - 1)))
-    inner = np.eye(size)
-    inner[1:, 1:] = q * np.sign(np.diag(r))
-    # This reflection swaps the first axis with the direction of the mean.
-    normal = np.full(size, size**-0.5)
-    normal[0] -= 1
-    reflection = np.eye(size) - np.outer(normal, normal) * (2 / (normal @ normal))
-    return reflection @ inner @ reflection
+@summing_kernel
+def random_rotation(normals: Any) -> Any:
+    """A uniformly random orthogonal matrix that keeps the ensemble mean, from N×N normal numbers.
+
+    It maps a fixed orthonormal basis to a random one, where both start with the constant vector.
+    """
+    size = len(normals)
+    random, fixed = normals.copy(), np.zeros((size, size))
+    for i in range(size):
+        random[0, i], fixed[0, i] = 1, size**-0.5
+    for k in range(size):
+        for earlier in range(2 * k):  # Gram–Schmidt, twice over for accuracy.
+            along = 0.0
+            for i in range(size):
+                along += random[k, i] * random[earlier % k, i]
+            for i in range(size):
+                random[k, i] -= along * random[earlier % k, i]
+        scale = np.dot(random[k], random[k]) ** -0.5
+        for i in range(size):
+            random[k, i] *= scale
+            if 0 < k >= i:  # Helmert's contrasts
+                fixed[k, i] = (1 if i < k else -k) / np.sqrt(k * (k + 1))
+    return np.dot(random.T, fixed)
 
 
 @kernel
@@ -114,37 +139,32 @@ class KalmanFilter(LocalFilter):
     def analyse(self, window: Window) -> Analysis:
         data = self.local_data(window.observations, window.values)
         predicted = predict(data.values.T, data.law)
-        shift, root = self.transforms(predicted, data.observed, data.sigma, data.near)
-        return Analysis(self.apply(shift, root, window), window.weights)
-
-    def transforms(
-        self, predicted: np.ndarray, observed: np.ndarray, sigma: np.ndarray, near: Neighbourhoods
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The shift (blocks, members) and root (blocks, members, members) of this rank's blocks."""
-        workers, members = self.context.workers, predicted.shape[1]
+        sigma = data.sigma * self.spreading.obs_inflation
+        workers, members = self.context.workers, self.context.particles
         shift, root = (
             np.zeros((self.my_count, members)),
             np.zeros((self.my_count, members, members)),
         )
+        given = (predicted, data.observed, sigma, data.near, shift, root)
         workers.map(
-            lambda part: etkf_transforms(
-                part.start, part.stop, predicted, observed, sigma, near, shift, root
-            ),
-            workers.split(self.my_count),
+            lambda part: _etkf_blocks(part.start, part.stop, *given), workers.split(self.my_count)
         )
-        return shift, root
+        return Analysis(self.apply(self.mix(shift, root, window.cycle), window), window.weights)
 
-    def apply(self, shift: np.ndarray, root: np.ndarray, window: Window) -> np.ndarray:
-        """Member i becomes the mean plus Σ_j (shift[j] + root[i, j]) times anomaly j."""
+    def mix(self, shift: np.ndarray, root: np.ndarray, cycle: int) -> np.ndarray:
+        """The matrices that make member i the mean plus Σ_j (shift[j] + root[i, j]) anomaly j."""
         context, spreading = self.context, self.spreading
         if spreading.rotation:
             # One rotation for all blocks, so that neighbours still fit together.
-            rng = stream(context.seed, Purpose.ROTATION, window.cycle)
-            root = random_rotation(rng, context.particles) @ root
+            rng = stream(context.seed, Purpose.ROTATION, cycle)
+            root = random_rotation(rng.standard_normal(root.shape[1:])) @ root
         mix = spreading.inflation * root + shift[:, None]
         mix += (1 - mix.sum(axis=2, keepdims=True)) / context.particles
-        plan = Plan(None, context.team.join(mix.astype(context.model.dtype)))
-        return self.merger.apply(plan, window, self._relax if spreading.relaxation else None)
+        return mix
+
+    def apply(self, mix: np.ndarray, window: Window) -> np.ndarray:
+        plan = Plan(None, self.context.team.join(mix.astype(self.context.model.dtype)))
+        return self.merger.apply(plan, window, self._relax if self.spreading.relaxation else None)
 
     def _relax(self, before: np.ndarray, after: np.ndarray) -> None:
         workers, share = self.context.workers, self.spreading.relaxation

@@ -36,7 +36,7 @@ class Chains:
         self.ancestors = np.arange(context.particles)
         self.noise, self.states = window.noise.copy(), window.forecast.copy()
         self.log_likelihood = log_likelihoods(*view)
-        self.proposed = self.accepted = self.rounds = 0
+        self.proposed = self.accepted = self.rounds = self.rescued = 0
 
     def inherit(self, parents: np.ndarray) -> np.ndarray:
         """Copy parents over their children, and return the children."""
@@ -75,6 +75,7 @@ class Chains:
         self.proposed += len(movers)
         self.accepted += len(moved)
         self.rounds += 1
+        self.rescued += int(np.count_nonzero(fates[accepted] == Fate.RESCUED))
         return accepted
 
 
@@ -89,7 +90,8 @@ class McmcFilter(TemperingFilter):
 
     def idle_diagnostics(self) -> dict[str, Any]:
         names = ("mcmc_proposed", "mcmc_accepted", "mcmc_iterations")
-        return super().idle_diagnostics() | {name: np.zeros(self.regions, int) for name in names}
+        counts = {name: np.zeros(self.regions, int) for name in names}
+        return super().idle_diagnostics() | counts | {"reruns_rescued": 0}
 
     def _temper_block(
         self, window: Window, data: LocalData, block: int, rule: Tempering, out: Outcome
@@ -121,6 +123,7 @@ class McmcFilter(TemperingFilter):
             diagnostics["mcmc_proposed"][block] = chains.proposed
             diagnostics["mcmc_accepted"][block] = chains.accepted
             diagnostics["mcmc_iterations"][block] = chains.rounds
+            diagnostics["reruns_rescued"] += chains.rescued
             weight = self.blocks.weight_map(block).astype(states.dtype)
             if self.merger.merge != "linear":
                 part = weight * self.merger.quantity(chains.states)

@@ -10,7 +10,7 @@ from lpf_cli.compute.jit import kernel
 
 @kernel
 def reweigh(log_weights: Any, log_likelihood: Any, power: float, out: Any) -> tuple[float, float]:
-    """Fill `out` with weights ∝ w·likelihood^power. Returns their ESS and log Σ w·likelihood^power."""
+    """Fill `out` with w·likelihood^power, normalised. Returns the ESS and the log of the sum."""
     peak = -np.inf
     for i in range(len(out)):
         out[i] = log_weights[i] + power * log_likelihood[i]

@@ -63,19 +63,24 @@ class Forecaster:
 
     def advance_batch(self, start: np.ndarray, noise: np.ndarray, out: np.ndarray) -> np.ndarray:
         """As `advance`, on the calling thread."""
-        if self.stop is not None and self.stop.is_set():
-            raise Stopped
         out[...] = start
+        moved = self.unguarded(out, noise)
+        if moved is not out:
+            out[...] = moved
         fates = np.zeros(len(start), np.int8)
-        with np.errstate(all="ignore"):  # A blow-up is dealt with below.
-            moved = self.model.advance(out, noise)
-            if moved is not out:
-                out[...] = moved
+        with np.errstate(all="ignore"):
             healthy = self.model.healthy(out)
             if not healthy.all():
                 for member in np.flatnonzero(np.logical_not(healthy)):
                     fates[member] = self._mend(start[member], noise[member], out[member])
         return fates
+
+    def unguarded(self, states: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """The model's own `advance`. The caller deals with a blow-up."""
+        if self.stop is not None and self.stop.is_set():
+            raise Stopped
+        with np.errstate(all="ignore"):
+            return np.asarray(self.model.advance(states, noise), states.dtype)
 
     def _mend(self, start: np.ndarray, noise: np.ndarray, state: np.ndarray) -> Fate:
         if not self.rescue:

@@ -89,6 +89,25 @@ def log_likelihoods(values: Any, observed: Any, sigma: Any, taper: Any, law: Law
     return out
 
 
+def equivalent_sigma(
+    innovation: np.ndarray, variance: np.ndarray, sigma: np.ndarray, law: Law
+) -> np.ndarray:
+    """For each observation, the Gaussian error that acts as its true one does.
+
+    Both heavy-tailed laws are mixtures of Gaussians. The expected precision follows from the
+    expected residual, given the forecast's `variance` there, by a few fixed-point steps.
+    """
+    error = sigma**2
+    for _ in range(8 if law.noise else 0):
+        kept = error / (error + variance)
+        residual = (kept * innovation) ** 2 + kept * np.maximum(variance, 0) + 1e-6 * sigma**2
+        if law.noise == 1:
+            error = sigma * np.sqrt(residual / 2)
+        else:
+            error = ((law.dof - 2) * sigma**2 + residual) / (law.dof + 1)
+    return np.sqrt(error)
+
+
 def predict(values: np.ndarray, law: Law) -> np.ndarray:
     """h of values at sites, in float64."""
     out = np.array(values, np.float64, order="C")

@@ -41,12 +41,14 @@ class Header:
 
     def match(self, names: list[str]) -> dict[str, str]:
         taken = {_plain(name) for name in self.mapping.values()}
+        by_plain = {_plain(name): name for name in names}
         chosen = {}
         for role in ROLES:
             wanted = _plain(self.mapping.get(role, role))
             # A column given another role does not also play the one of its name.
-            if role in self.mapping or (wanted not in taken and role != "quality"):
-                chosen |= {role: name for name in names if _plain(name) == wanted}
+            free = role in self.mapping or (wanted not in taken and role != "quality")
+            if free and wanted in by_plain:
+                chosen[role] = by_plain[wanted]
         if "time" in chosen and "cycle" in chosen:
             del chosen["cycle" if "time" in self.mapping else "time"]
         return chosen
@@ -108,10 +110,8 @@ def _numbers(column: pd.Series, name: str, place: Callable[[int], str]) -> np.nd
         return column.to_numpy(float)
     text = column.astype("string").fillna("").str.strip().str.replace("\u2212", "-")
     text = text.mask(text.str.lower().isin(MISSING), "nan")
-    if text.str.contains(".", regex=False).any():
-        candidates = text  # A comma beside decimal points could mean anything.
-    else:
-        candidates = text.str.replace(",", ".")
+    # A comma beside decimal points could mean anything.
+    candidates = text if text.str.contains(".", regex=False).any() else text.str.replace(",", ".")
     try:
         return candidates.to_numpy(object).astype(float)
     except ValueError:

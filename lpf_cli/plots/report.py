@@ -42,7 +42,8 @@ def _list(items: Iterable[str]) -> str:
 def _image(drawing: Drawing, folded: bool) -> str:
     buffer, title = io.BytesIO(), escape(drawing.title)
     drawing.figure.savefig(buffer, format="png", dpi=150)
-    image = f'<img alt="{title}" src="data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}">'
+    data = base64.b64encode(buffer.getvalue()).decode()
+    image = f'<img alt="{title}" src="data:image/png;base64,{data}">'
     return (
         f"<details><summary>{title}</summary>{image}</details>"
         if folded
@@ -56,9 +57,8 @@ def _notes(groups: list[Group], remarks: list[str]) -> str:
         found = [f"Seed {run.config['seed']}: {note}" for run in group.runs for note in notes(run)]
         if found:
             opened = " open" * (len(groups) < 4)
-            parts.append(
-                f"<details{opened}><summary>{escape(group.label(keys))}</summary>{_list(found)}</details>"
-            )
+            label = escape(group.label(keys))
+            parts.append(f"<details{opened}><summary>{label}</summary>{_list(found)}</details>")
     return "".join(parts) or "<p>Nothing was skipped or repaired, and no ensemble collapsed.</p>"
 
 
@@ -79,13 +79,14 @@ def page(
     title: str, groups: list[Group], remarks: list[str], stage: str, spinup: int | None
 ) -> str:
     spans = {f"{spinup_of(run, spinup) + 1}–{run.cycles}" for group in groups for run in group.runs}
+    cycles = ", ".join(sorted(spans))
     table = summary_table(groups, summary_rows(groups, stage, spinup))
     figures = (
         _image(drawing, folded=drawing.name.startswith("maps_"))
         for drawing in drawings(groups, stage, spinup)
     )
     sections = {
-        "Summary": f"<p>{stage.capitalize()} scores: the mean over cycles {', '.join(sorted(spans))}"
+        "Summary": f"<p>{stage.capitalize()} scores: the mean over cycles {cycles}"
         f", ± the standard error across seeds.</p>{_table(table)}",
         "Notes": _notes(groups, remarks),
         "Figures": "".join(figures),

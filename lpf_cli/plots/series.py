@@ -44,6 +44,8 @@ def _draw(groups: list[Group], wanted: list[Panel], columns: int = 3) -> Figure 
         axes.set(title=panel.title, xlabel=panel.x_label or ("model step" if by_step else "cycle"))
         if panel.log and positive:
             log_axis(axes)
+        else:
+            axes.yaxis.set_major_formatter("{x:.6g}")
         if panel.x_label == "waves per domain" and positive:
             log_axis(axes, "x")
         if panel.ideal is not None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lpf_cli.config.storage import flatten
+from lpf_cli.dotted import flatten
 from lpf_cli.results.reader import Result
 
 # These change how a run is carried out or recorded, and not what it finds.

@@ -26,7 +26,7 @@ def observed_fields(result: Result) -> list[str]:
 
 def time_means(result: Result, stage: str, spinup: int | None) -> dict[str, float]:
     """Every score as `rb_eta` and so on, and every diagnostic averaged over blocks."""
-    means = {}
+    means: dict[str, float] = {}
     for name, variable in VARIABLES.items():
         group, _, short = name.partition("/")
         if name in result and group == stage and variable.dimensions == ("cycle", "field"):
@@ -118,6 +118,7 @@ def notes(result: Result) -> list[str]:
         name: int(result[f"diagnostics/{name}"].sum())
         for name in ("rescued", "lost", "floored", "truth_rescued", "tempering_bounded")
     }
+    reruns = "diagnostics/reruns_rescued"
     found = []
     if skipped := result.attrs["skipped_observations"]:
         found.append(f"Skipped {skipped} observations that were missing, filled or flagged.")
@@ -132,4 +133,6 @@ def notes(result: Result) -> list[str]:
             f"were rescued, {count['lost']} lost and replaced, and {count['floored']} floored. "
             f"The truth was rescued {count['truth_rescued']} times."
         )
+    if reruns in result and (rescued := result[reruns].sum()):
+        found.append(f"{rescued} of the filter's reruns of a window were rescued.")
     return found + _drift(result) + _collapse(result)

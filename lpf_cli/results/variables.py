@@ -30,6 +30,7 @@ VARIABLES = {
         rescued="members whose window was rescued",
         lost="members beyond rescue, given zero weight or replaced",
         floored="members floored after the analysis",
+        reruns_rescued="reruns kept by MCMC jitter or steering that were rescued",
         truth_rescued="whether the truth's window was rescued",
     ),
     **_declare(
@@ -37,6 +38,7 @@ VARIABLES = {
         "cycle region",
         tempering_steps="resampling stages",
         tempering_bounded="whether filter.max_stages cut the tempering short",
+        particle_share="power of the likelihood that the particle step took",
         mcmc_proposed="MCMC proposals",
         mcmc_accepted="MCMC proposals accepted",
         mcmc_iterations="rounds of MCMC proposals, over all stages",

@@ -1,0 +1,5 @@
+# @package _global_
+# The usual settings for 24 members.
+filter:
+  inflation: 1.013
+  rotation: true

@@ -1,0 +1,3 @@
+# @package _global_
+jitter:
+  scale: 0.25

@@ -1,0 +1,13 @@
+# @package _global_
+# Tuned for regime S, grid32 and 50 members, on seeds 0 to 4.
+filter:
+  merge: vorticity
+  regions: 64
+  overlap: 0.25
+  alpha: 40
+  ess: 0.9
+  inflation: 1.05
+  obs_inflation: 4
+  steering: 3
+  components: 12
+  steering_inflation: 3

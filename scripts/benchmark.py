@@ -1,0 +1,222 @@
+"""Speed and memory, each as a ratio of two measurements made in one run.
+
+Keep the machine otherwise idle. Parts that compare times take them in turns and report medians,
+so that a machine whose speed drifts treats both sides alike.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from reference_scheme import step
+from threadpoolctl import threadpool_limits
+from whole_runs import measure
+
+from lpf_cli.cli.compose import compose
+from lpf_cli.cli.main import parse_run
+from lpf_cli.compute.team import Team
+from lpf_cli.compute.workers import usable_cores
+from lpf_cli.experiment.setup import prepare
+
+FLOP_PER_PARTICLE_STEP = 7.4e6
+STEPS = 10
+SGEMM = """
+import time, numpy as np
+from threadpoolctl import threadpool_limits
+a, times = np.ones((1024, 1024), "f4"), []
+with threadpool_limits(1):
+    for _ in range(20):
+        start = time.perf_counter(); a @ a; times.append(time.perf_counter() - start)
+print(2 * 1024**3 / np.median(times))
+"""
+
+
+def row(what: str, value: str, target: str = "") -> None:
+    print(f"{what:66} {value:>22}  {target}", flush=True)
+
+
+def in_turns(actions: Sequence[Callable[[], Any]], rounds: int) -> np.ndarray:
+    """Each action's median seconds, after one round of warming up."""
+    seconds = np.empty((rounds + 1, len(actions)))
+    for turn, k in np.ndindex(seconds.shape):
+        start = time.perf_counter()
+        actions[k]()
+        seconds[turn, k] = time.perf_counter() - start
+    return np.median(seconds[1:], axis=0)
+
+
+class Forecast:
+    """One window of an ensemble's forecast, exactly as a run makes it."""
+
+    def __init__(self, words: str = "") -> None:
+        config = compose(parse_run([*words.split(), "model.burn_in=100"])).jobs[0].config
+        context, rng = prepare(config, Team()).context, np.random.default_rng(0)
+        self.model, self._forecaster = context.model, context.forecaster
+        self.start = np.stack([self.model.initial(rng)] * config.particles)
+        self.noise = rng.standard_normal((config.particles, STEPS, 25)).astype(np.float32)
+        self.out = np.empty_like(self.start)
+
+    def __call__(self) -> None:
+        self._forecaster.advance(self.start, self.noise, self.out)
+
+
+def against_jax() -> None:
+    import jax
+    import jax.numpy as jnp
+
+    ours, cores = Forecast(), usable_cores()
+    start, noise = jnp.asarray(ours.start), jnp.asarray(ours.noise)
+
+    def window(state: Any, path: Any) -> Any:
+        def body(fields: Any, increments: Any) -> Any:
+            return step(jnp, ours.model, fields, increments, jax.lax.optimization_barrier), None
+
+        return jnp.stack(jax.lax.scan(body, tuple(state), path)[0])
+
+    batched = jax.jit(jax.vmap(window))
+    mapped = jax.jit(lambda states, paths: jax.lax.map(lambda a: window(*a), (states, paths)))
+    ours()
+    for variant in (batched, mapped):
+        np.testing.assert_allclose(variant(start, noise), ours.out, atol=2e-5)
+    shares = [(start[k::cores], noise[k::cores]) for k in range(cores)]
+    with ThreadPoolExecutor(cores) as pool:
+        actions = [
+            ours,
+            lambda: batched(start, noise).block_until_ready(),
+            lambda: mapped(start, noise).block_until_ready(),
+            lambda: list(pool.map(lambda share: mapped(*share).block_until_ready(), shares)),
+        ]
+        mine, vmap, lax_map, split = in_turns(actions, 7)
+    each = 1e6 / (STEPS * len(start))
+    times = ", ".join(f"{each * t:.0f}" for t in (mine, vmap, lax_map))
+    row("µs a particle-step: ours, JAX's vmap, JAX's lax.map", times)
+    row("forecast against JAX", f"{min(vmap, lax_map) / mine:.1f}× faster", "≥ 14×")
+    row(
+        "  against lax.map split by hand over a thread for each core", f"{split / mine:.1f}× faster"
+    )
+    whole = np.median([measure().seconds for _ in range(3)])
+    row(
+        "whole default run against JAX's forecasts",
+        f"{100 * min(vmap, lax_map) / whole:.1f}× faster",
+        "≥ 10×",
+    )
+
+
+def scaling() -> None:
+    one, two = Forecast("threads=1"), Forecast("threads=2")
+    others = [
+        Forecast("threads=2 model.size=512 particles=10"),
+        Forecast("threads=2 particles=500"),
+    ]
+    single, double, large, many = in_turns([one, two, *others], 11)
+    # These variables pin OpenBLAS to an old processor's kernels.
+    clean = {name: value for name, value in os.environ.items() if not name.startswith("OPENBLAS")}
+    sgemm = float(subprocess.check_output([sys.executable, "-c", SGEMM], env=clean))
+    rate = FLOP_PER_PARTICLE_STEP * STEPS * 50 / single
+    row(
+        f"forecast on one core against its sgemm rate ({sgemm / 1e9:.0f} GFLOP/s)",
+        f"{rate / sgemm:.0%}",
+        "≥ 30%",
+    )
+    row("forecast on two threads against one", f"{single / double:.2f}×", "≥ 1.8×")
+    row(
+        "time a cell-step at 512×512 against the default",
+        f"{large / (16 * 10 / 50) / double:.2f}×",
+        "≤ 1.5×",
+    )
+    row("time a particle at N = 500 against the default", f"{many / 10 / double:.2f}×", "≤ 1.1×")
+
+
+def overheads() -> None:
+    runs = {}
+    for words, target in (
+        ("", "≤ 30%"),
+        ("obs=grid128", "≤ 50%"),
+        ("filter.regions=36 filter.halo=6", "≤ 50%"),
+    ):
+        run = runs[words] = measure(words)
+        share = f"{1 - run.phases['forecast'] / run.seconds:.0%} of {run.seconds:.1f} s"
+        row(f"everything but forecasts: {words or 'the default run'}", share, target)
+    default = runs[""]
+    parts = ", ".join(f"{name} {seconds:.2f}" for name, seconds in default.phases.items())
+    print(
+        f"  default run, seconds: {parts}, start-up and output {default.seconds - sum(default.phases.values()):.2f}"
+    )
+    row(
+        "whole run on two threads against one",
+        f"{measure('threads=1').seconds / measure('threads=2').seconds:.2f}×",
+    )
+    row("peak memory of the default run", f"{default.megabytes:.0f} MB", "≤ 600 MB")
+    allowed = 2.5 * 500 * 3 * 128**2 * 4 / 1e6 + 300
+    row(
+        "peak memory at N = 500",
+        f"{measure('particles=500 cycles=10').megabytes:.0f} MB",
+        f"≤ {allowed:.0f} MB",
+    )
+
+
+def first_run() -> None:
+    with tempfile.TemporaryDirectory() as empty:
+        cold, warm = (measure("cycles=1", {"NUMBA_CACHE_DIR": empty}).seconds for _ in range(2))
+    row("compiling, in a first run", f"{cold - warm:.0f} s", "< 30 s")
+
+
+def growth() -> None:
+    short, long = (measure(f"filter.merge=vorticity cycles={cycles}") for cycles in (100, 1000))
+    for name, target in (("seconds", "≤ 10×"), ("file_megabytes", "≤ 10×"), ("megabytes", "1×")):
+        before, after = getattr(short, name), getattr(long, name)
+        row(f"1,000 cycles against 100: {name} ({after:.0f})", f"{after / before:.2f}×", target)
+    outside = long.seconds - sum(long.phases.values())
+    row("start-up, output and checkpoints in 1,000 cycles", f"{outside / long.seconds:.1%}", "< 5%")
+
+
+def filters() -> None:
+    base = measure().seconds
+    for name, target in (("letkf", ""), ("hybrid", "≤ 3×")):
+        row(
+            f"whole run of {name} against lpf",
+            f"{measure(f'filter={name}').seconds / base:.2f}×",
+            target,
+        )
+
+
+def blocks() -> None:
+    for jitter, cycles in (("roughening", 30), ("mcmc", 3)):
+        common = f"jitter={jitter} cycles={cycles}"
+        base = measure(f"{common} filter=pf").phases["analysis"]
+        row(f"analysis of the PF, jitter={jitter}", f"{1e3 * base / cycles:.1f} ms a cycle")
+        for regions in (4, 16, 36):
+            local = measure(f"{common} filter.regions={regions} filter.halo=6").phases["analysis"]
+            row(f"  LPF of {regions} blocks against it", f"{local / base:.2f}× the time")
+
+
+PARTS = {
+    part.__name__: part
+    for part in (against_jax, scaling, overheads, first_run, growth, filters, blocks)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
+    parser.add_argument(
+        "parts", nargs="*", help=f"any of {', '.join(PARTS)}; default: the first four"
+    )
+    parts = parser.parse_args().parts or list(PARTS)[:4]
+    if unknown := set(parts) - set(PARTS):
+        parser.error(f"no part {unknown.pop()}; choose from {', '.join(PARTS)}")
+    measure("cycles=1")  # Fills the kernel cache.
+    print(f"{usable_cores()} cores")
+    for name in parts:
+        with threadpool_limits(1):
+            PARTS[name]()
+
+
+if __name__ == "__main__":
+    main()

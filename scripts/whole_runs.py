@@ -1,0 +1,38 @@
+"""Timing one `lpf run` from outside, as a user would see it."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from typing import NamedTuple
+
+import lpf_cli
+
+
+class Measured(NamedTuple):
+    seconds: float
+    megabytes: float
+    file_megabytes: float
+    phases: dict[str, float]
+
+
+def measure(words: str = "", environment: dict[str, str] | None = None) -> Measured:
+    with tempfile.TemporaryDirectory() as out:
+        # A child's peak memory would count this process's own, so the run reports its peak.
+        program = (
+            "import sys; from lpf_cli.cli.main import main; status = main(sys.argv[1:]);"
+            "print(open('/proc/self/status').read()); sys.exit(status)"
+        )
+        command = [sys.executable, "-c", program, "run", *words.split(), f"out={out}"]
+        start = time.perf_counter()
+        done = subprocess.run(
+            command, env=os.environ | (environment or {}), capture_output=True, text=True
+        )
+        seconds = time.perf_counter() - start
+        if done.returncode:
+            raise SystemExit(done.stderr)
+        peak = int(done.stdout.partition("VmHWM:")[2].split()[0]) * 1024
+        result = lpf_cli.load(out)
+        phases = dict(zip(result["phase"], result["timing/seconds"].sum(axis=0), strict=True))
+        return Measured(seconds, peak / 1e6, result.path.stat().st_size / 1e6, phases)

@@ -1,0 +1,158 @@
+import numpy as np
+import pytest
+from helpers import model_of
+from reference_scheme import step
+from scipy.integrate import solve_ivp
+
+from lpf_cli.models.shallow_water.noise import packed
+
+EXACT = "model.precision=float64 model.viscosity=0"
+
+
+def points(model):
+    """(x, y) of u, v and η."""
+    flat, shape = np.arange(model.grid.points), model.grid.shape
+    offsets = [model.offsets.get(field, (0.5, 0.5)) for field in model.fields]
+    return [[c.reshape(shape) for c in model.grid.coordinates(flat, xy)] for xy in offsets]
+
+
+def calm(model, state, steps):
+    return model.advance(state[None].copy(), np.zeros((1, steps, model.noise_size)))[0]
+
+
+@pytest.mark.parametrize(
+    ("size", "precision", "tolerance"),
+    [(16, "float64", 1e-13), (19, "float64", 1e-13), (27, "float32", 5e-6), (128, "float32", 5e-6)],
+)
+def test_kernel_equals_its_numpy_twin(size, precision, tolerance):
+    model = model_of(f"model.size={size} model.precision={precision} model.viscosity=1e-3")
+    rng = np.random.default_rng(size)
+    states = np.stack([model.initial(rng), model.initial(rng)])
+    noise = rng.standard_normal((2, 4, 25))
+    for start, path, moved in zip(states, noise, model.advance(states.copy(), noise), strict=True):
+        twin = start
+        for increments in path:
+            twin = step(np, model, twin, increments)
+        np.testing.assert_allclose(moved, twin, atol=tolerance, rtol=0)
+
+
+@pytest.mark.parametrize("regime", "SM")
+def test_mass_is_conserved_to_round_off(regime):
+    model = model_of(f"regime={regime} model.size=32 model.precision=float64")
+    rng = np.random.default_rng(0)
+    start = model.initial(rng)
+    end = model.advance(start[None].copy(), rng.standard_normal((1, 500, 25)))[0]
+    assert np.abs(end - start).max() > 0.1
+    assert end[2].mean() == pytest.approx(start[2].mean(), rel=1e-14, abs=0)
+
+
+def test_converges_at_second_order_in_space():
+    """Sizes in ratios of three share their cell centres."""
+    noise = np.random.default_rng(0).standard_normal((1, 40, 1))
+    heights = []
+    for size in (16, 48, 144):
+        model = model_of(f"{EXACT} model.size={size} model.dt=5e-4 model.noise_modes=1")
+        (xu, yu), (xv, yv), (x, y) = points(model)
+        u = 0.3 * np.sin(2 * np.pi * xu) * np.cos(np.pi * yu)
+        v = 0.3 * np.cos(2 * np.pi * xv) * np.sin(np.pi * yv)
+        eta = 1.5 + 0.1 * np.cos(2 * np.pi * x) * np.cos(np.pi * y)
+        ratio = size // 16
+        moved = model.advance(np.stack([u, v, eta])[None], noise)[0]
+        heights.append(moved[2, ratio // 2 :: ratio, ratio // 2 :: ratio])
+    coarse, fine = (np.linalg.norm(heights[k] - heights[k + 1]) for k in (0, 1))
+    assert np.log(coarse / fine) / np.log(3) == pytest.approx(2, abs=0.1)
+
+
+def test_inertia_gravity_wave_has_the_exact_frequency():
+    model = model_of(f"{EXACT} model.size=128 regime.rossby=0.1")
+    f, gravity, k = 10, 1 / 0.3**2, np.pi
+    omega = np.sqrt(f**2 + gravity * k**2)
+    (_, yu), (_, yv), (_, y) = points(model)
+
+    def wave(time):
+        u = -f / omega * np.sin(k * yu) * np.cos(omega * time)
+        v = np.sin(k * yv) * np.sin(omega * time)
+        return np.stack([u, v, k / omega * np.cos(k * y) * np.cos(omega * time)])
+
+    rest, tiny = np.array([0, 0, 1.0])[:, None, None], 1e-6
+    moved = (calm(model, rest + tiny * wave(0), 1000) - rest) / tiny
+    # The phase has turned by 14.5, so this bounds the frequency to one part in 10,000.
+    np.testing.assert_allclose(moved, wave(1.0), atol=1.4e-3)
+
+
+def test_geostrophic_jet_stays_steady():
+    model = model_of(f"{EXACT} model.size=128 regime=M")
+    y = points(model)[2][1]
+    u = np.sin(np.pi * y) ** 2
+    eta = 1.5 - 0.05**2 / 0.05 * (y / 2 - np.sin(2 * np.pi * y) / (4 * np.pi))
+    jet = np.stack([u, 0 * u, eta])
+    assert np.abs(calm(model, jet, 1000) - jet).max() < 1e-4
+    unbalanced = np.stack([-u, 0 * u, eta])
+    assert np.abs(calm(model, unbalanced, 1000) - unbalanced).max() > 0.1
+
+
+def test_noise_transports_in_the_stratonovich_sense():
+    """Under a uniform ξ alone, η(x, t) = η(x − ξW, 0). Itô's reading would amplify the wave."""
+    model = model_of(f"{EXACT} model.size=128 model.noise_modes=1")
+    model.froude = model.rossby = np.inf
+    of_x = np.zeros((2, 1, 128))
+    of_x[0] = 0.1
+    model._packed = packed(np.ones((2, 128, 1)), of_x, model.dtype)
+    x = points(model)[2][0]
+    noise = np.random.default_rng(1).standard_normal((1, 1000, 1))
+    shift = 0.1 * noise.sum() * np.sqrt(model.dt)
+    start = np.stack([0 * x, 0 * x, 1 + 0.1 * np.sin(2 * np.pi * x)])
+    moved = model.advance(start[None], noise)[0, 2]
+    ito_excess = 0.1 * np.expm1((2 * np.pi * 0.1) ** 2 / 2)
+    assert np.abs(moved - 1 - 0.1 * np.sin(2 * np.pi * (x - shift))).max() < ito_excess / 100
+
+
+def test_invariants_are_the_integrals_and_are_kept_without_noise():
+    model = model_of(f"{EXACT} model.size=128")
+    (_, yu), _, (x, _) = points(model)
+    sheared = np.stack([np.cos(np.pi * yu), 0 * x, 2 + 0 * x])
+    energy = 0.5 + (2 - model.depth) ** 2 / (2 * 0.3**2)
+    enstrophy = (np.pi**2 / 2 + 4 / 0.9 + 1 / 0.9**2) / 4
+    np.testing.assert_allclose(model.invariants(sheared[None])[0], [2, energy, enstrophy], 1e-3)
+    sheared[2] += 0.05 * np.sin(2 * np.pi * x)
+    before, after = model.invariants(np.stack([sheared, calm(model, sheared, 100)]))
+    np.testing.assert_allclose(after, before, rtol=1e-4)
+
+
+def test_restored_vorticity_is_the_wanted_one_and_divergence_is_unchanged():
+    model = model_of("model.size=24 model.precision=float64")
+    states, other = np.random.default_rng(0).standard_normal((2, 2, 3, 24, 24))
+    model.constrain(states)
+
+    def divergence(s):
+        return np.roll(s[:, 0], -1, 2) - s[:, 0] + np.diff(s[:, 1], axis=1, append=0)
+
+    wanted, before = model.merged_quantity("vorticity", other), divergence(states)
+    model.restore_quantity("vorticity", states, wanted)
+    curl = (states[:, 1] - np.roll(states[:, 1], 1, 2))[:, 1:] - np.diff(states[:, 0], axis=1)
+    np.testing.assert_allclose(curl, wanted[:, 0, 1:], atol=1e-12)
+    np.testing.assert_allclose(divergence(states), before, atol=1e-12)
+    assert not states[:, 1, 0].any()
+
+
+def test_lorenz96_converges_to_an_outside_solver_at_fourth_order():
+    def tendency(_, x):
+        return (np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + 8
+
+    start = model_of("model=lorenz96").initial(np.random.default_rng(0))
+    exact = solve_ivp(tendency, (0, 0.2), start[0], rtol=1e-12, atol=1e-12).y[:, -1]
+    errors = []
+    for steps in (16, 32):
+        model = model_of(f"model=lorenz96 model.dt={0.2 / steps}")
+        moved = model.advance(start[None].copy(), np.empty((1, steps, 0)))
+        errors.append(np.linalg.norm(moved - exact))
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(4, abs=0.2)
+
+
+def test_linear_model_carries_and_damps_a_long_wave():
+    model = model_of("model=linear model.size=400 model.dt=0.01 model.damping=0.01")
+    x, k, time = np.arange(400), 2 * np.pi / 400, 40
+    moved = model.advance(np.sin(k * x)[None, None], np.zeros((1, 4000, 400)))
+    # Upwinding adds a diffusivity of half the speed.
+    exact = np.exp(-(0.01 + (0.2 + 0.25) * k**2) * time) * np.sin(k * (x - 0.5 * time))
+    np.testing.assert_allclose(moved[0, 0], exact, atol=1e-4)
