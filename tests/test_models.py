@@ -46,12 +46,16 @@ def test_mass_is_conserved_to_round_off(regime):
     assert end[2].mean() == pytest.approx(start[2].mean(), rel=1e-14, abs=0)
 
 
-def test_converges_at_second_order_in_space():
-    """Sizes in ratios of three share their cell centres."""
+@pytest.mark.parametrize("without", ["model.noise_amplitude=0", "regime.rossby=1e9"])
+def test_converges_at_second_order_in_space(without):
+    """Sizes in ratios of three share their cell centres.
+
+    Noise and rotation together force v at the walls, where the solution is then not smooth.
+    """
     noise = np.random.default_rng(0).standard_normal((1, 40, 1))
     heights = []
     for size in (16, 48, 144):
-        model = model_of(f"{EXACT} model.size={size} model.dt=5e-4 model.noise_modes=1")
+        model = model_of(f"{EXACT} model.size={size} model.dt=5e-4 model.noise_modes=1", without)
         (xu, yu), (xv, yv), (x, y) = points(model)
         u = 0.3 * np.sin(2 * np.pi * xu) * np.cos(np.pi * yu)
         v = 0.3 * np.cos(2 * np.pi * xv) * np.sin(np.pi * yv)

@@ -104,7 +104,8 @@ def test_users_text_stays_text(lpf, tmp_path):
     for number, name in enumerate(["<b>$\\nope$</b>", "=1+1"]):
         settings = {"model": f"{ROOT}/tests/user_models.py:Plate", "cycles": 1, "out": number}
         lpf_cli.run(settings | {"model.fate": name})
-    assert lpf("report .")[0] == 0
+    status, _, message = lpf("report .")
+    assert status == 0, message
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "&lt;b&gt;" in page
     assert "<b>" not in page

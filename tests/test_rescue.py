@@ -71,6 +71,6 @@ def test_a_failure_names_its_cycle_and_keeps_those_done(lpf, words, told):
 
 def test_a_drifting_run_names_the_remedy(run):
     assert not any("drifting" in note for note in notes(run(SMALL)))
-    result = run(SMALL, "jitter.scale=0.3 obs=grid2")
+    result = run(SMALL, "jitter.scale=0.3 obs=grid2 cycles=24")
     assert result["diagnostics/floored"].sum() > 0
     assert any("drifting" in note and "filter.merge=vorticity" in note for note in notes(result))

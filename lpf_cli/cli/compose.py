@@ -21,10 +21,10 @@ from omegaconf.errors import OmegaConfBaseException
 from lpf_cli.cli.key_help import DEFAULT_CHOICES
 from lpf_cli.cli.overrides import combinations, parse
 from lpf_cli.cli.user_config import UserConfig, choose
-from lpf_cli.config.keys import UnknownKey, build
+from lpf_cli.config.keys import UnknownKey, build, plain
 from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import to_yaml
-from lpf_cli.dotted import set_key
+from lpf_cli.dotted import flatten, set_key
 from lpf_cli.errors import InputError
 
 
@@ -95,6 +95,11 @@ class Composer:
             values = self._groups(chosen)
             for key, value in keys.items():
                 set_key(values, key, value)
+            if "${" in repr(values):  # An interpolation may name a key that is at its default.
+                names = {group: {"name": values[group].get("name")} for group in DEFAULT_CHOICES}
+                for key, value in flatten(plain(build(Config, names))).items():
+                    if key not in flatten(values):
+                        set_key(values, key, value)
             resolved: Any = OmegaConf.to_container(OmegaConf.create(values), resolve=True)
         except (HydraException, OmegaConfBaseException) as error:
             raise InputError(f"The config cannot be put together: {first_line(error)}") from None

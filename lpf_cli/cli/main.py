@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 
 from lpf_cli import __version__
 from lpf_cli.cli import ranks
+from lpf_cli.cli.streams import spell_out_symbols
 from lpf_cli.errors import InputError, RunError, suggest
 
 EXAMPLES = """examples:
@@ -117,9 +118,7 @@ def main(words: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if words is None else words
     # Runs keep BLAS to one thread, so it need not start a pool.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    spell_out_symbols()
     try:
         if "parallel=mpi" in words:
             ranks.team_for("mpi")  # At once, so that even a typo is reported only once.

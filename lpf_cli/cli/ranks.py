@@ -3,6 +3,8 @@
 import sys
 from typing import TYPE_CHECKING
 
+from lpf_cli.cli.streams import spell_out_symbols
+
 if TYPE_CHECKING:
     from lpf_cli.compute.mpi import MpiTeam
     from lpf_cli.compute.team import Team
@@ -18,6 +20,8 @@ def team_for(parallel: str) -> "Team":
     if parallel != "mpi":
         return Team()
     _world = _world or MpiTeam()
+    if _world.size > 1:
+        spell_out_symbols("ascii")  # MPICH's gforker closes the pipe at any other byte.
     return _world
 
 

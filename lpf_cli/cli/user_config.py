@@ -68,6 +68,11 @@ def _as_global(values: dict[str, Any], conf: Path, chosen: Mapping[str, str]) ->
     """Turn `filter: pf` and its like into a defaults list. Choices on the command line win."""
     picks: dict[str, Any] = {}
     includes = []
+    for key, kind in (("defaults", list), ("hydra", dict)):
+        if not isinstance(values.get(key) or kind(), kind):
+            raise InputError(
+                f"{key} must be a {'list' if kind is list else 'section'}, as in Hydra."
+            )
     for entry in values.pop("defaults", None) or []:
         if isinstance(entry, dict):
             picks |= {k.removeprefix("override ").lstrip("/"): v for k, v in entry.items()}

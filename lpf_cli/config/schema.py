@@ -67,7 +67,7 @@ class Custom(Named):
 @dataclass
 class Observing(Named):
     every: int = key(10, "model steps in a cycle (r)", at_least(1))
-    sigma: tuple[float, ...] | float = key(
+    sigma: float | tuple[float, ...] = key(
         0.05, "σ, or one for each of obs.field", between(1e-12, 1e12)
     )
     field: tuple[str, ...] | None = key(None, "observed fields; null: the model's last")

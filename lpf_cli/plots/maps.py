@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from lpf_cli.plots.style import COLOURS, panels, symbol
+from lpf_cli.plots.style import COLOURS, heading, panels, symbol
 from lpf_cli.results.reader import Result
 from lpf_cli.results.summary import observed_fields
 
@@ -88,9 +88,7 @@ def maps(run: Result, label: str) -> Figure:
         _row(grid[k], run, layers, k)
         if field in observed_fields(run):
             _mark_sites(grid[k, 0], run, -1)
-    figure.suptitle(
-        f"{label}: cycle {run['snapshot'][-1]}, with the observed sites as dots", wrap=True
-    )
+    heading(figure, f"{label}: cycle {run['snapshot'][-1]}, with the observed sites as dots")
     return figure
 
 
@@ -134,7 +132,7 @@ def signal(run: Result, label: str) -> Figure | None:
         limits = _limits(np.stack(list(states.values()))[:, k])
         for axes, (step, state) in zip(row, states.items(), strict=True):
             _show(axes, run, state[k], f"{symbol(run.fields[k])} at step {step}", limits)
-    figure.suptitle(f"{label}: the truth", wrap=True)
+    heading(figure, f"{label}: the truth")
     return figure
 
 
@@ -158,5 +156,5 @@ def layout(run: Result, label: str) -> Figure | None:
         right.text(*centre, str(number), ha="center", va="center", fontsize=7)
     right.set(xlim=(0, nx), ylim=(0, ny), aspect="equal", title="blocks, with their overlaps")
     right.set(xlabel="column", ylabel="row")
-    figure.suptitle(label, wrap=True)
+    heading(figure, label)
     return figure

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lpf_cli.plots.style import COLOURS, panels, symbol
+from lpf_cli.plots.style import COLOURS, heading, panels, symbol
 from lpf_cli.results.comparison import Group, telling_keys
 from lpf_cli.results.reader import Result
 from lpf_cli.results.summary import observed_fields
@@ -37,7 +37,7 @@ def section(run: Result, label: str) -> Figure | None:
     for k, axes in enumerate(row):
         _bundle(axes, run["y"], members[:, k].T, members[:, k].mean(axis=0), truth[k])
         axes.set(title=symbol(run.fields[k]), xlabel="y")
-    figure.suptitle(f"{label}: the initial ensemble on the middle column", wrap=True)
+    heading(figure, f"{label}: the initial ensemble on the middle column")
     return _legend(figure)
 
 

@@ -1,5 +1,6 @@
 """The look of every figure: sized for a page, and safe for colour-blind readers."""
 
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -45,6 +46,11 @@ def panels(rows: int, columns: int, height: float = 1.75, **options: Any) -> tup
     width = min(PAGE_WIDTH, 1.2 + 3.2 * columns)
     figure = Figure((width, 0.3 + rows * height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def heading(figure: Figure, text: str) -> None:
+    # Matplotlib's own wrapping would read dollar signs as mathematics.
+    figure.suptitle(textwrap.fill(text, int(14 * figure.get_figwidth())))
 
 
 def log_axis(axes: Axes, which: str = "y") -> None:

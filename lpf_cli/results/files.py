@@ -35,6 +35,9 @@ def open_for_writing(path: Path, mode: str) -> h5py.File:
 
 
 def open_hdf5(path: Path) -> h5py.File:
+    # HDF5 wants every handle in a process to lock alike, and some file systems cannot lock.
+    with suppress(OSError):
+        return h5py.File(path, "r")
     try:
         return h5py.File(path, "r", locking=False)
     except OSError as error:
