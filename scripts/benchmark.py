@@ -87,7 +87,7 @@ def against_jax() -> None:
         np.testing.assert_allclose(variant(start, noise), ours.out, atol=2e-5)
     shares = [(start[k::cores], noise[k::cores]) for k in range(cores)]
     with ThreadPoolExecutor(cores) as pool:
-        actions = [
+        actions: list[Callable[[], Any]] = [
             ours,
             lambda: batched(start, noise).block_until_ready(),
             lambda: mapped(start, noise).block_until_ready(),
@@ -146,9 +146,8 @@ def overheads() -> None:
         row(f"everything but forecasts: {words or 'the default run'}", share, target)
     default = runs[""]
     parts = ", ".join(f"{name} {seconds:.2f}" for name, seconds in default.phases.items())
-    print(
-        f"  default run, seconds: {parts}, start-up and output {default.seconds - sum(default.phases.values()):.2f}"
-    )
+    rest = default.seconds - sum(default.phases.values())
+    print(f"  default run, seconds: {parts}, start-up and output {rest:.2f}")
     row(
         "whole run on two threads against one",
         f"{measure('threads=1').seconds / measure('threads=2').seconds:.2f}×",

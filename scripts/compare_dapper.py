@@ -18,8 +18,8 @@ import lpf_cli
 
 CYCLES, SPINUP, SEEDS = 3000, 400, (5, 6, 7, 8, 9)
 CASES = {
-    "filter=letkf particles=7 filter.inflation=1.04": "LETKF(N=7, infl=1.04, rot=True, loc_rad=4)",
-    "filter=letkf particles=20 filter.inflation=1.02": "LETKF(N=20, infl=1.02, rot=True, loc_rad=4)",
+    "filter=letkf particles=7 filter.inflation=1.04": "LETKF(7, infl=1.04, rot=True, loc_rad=4)",
+    "filter=letkf particles=20 filter.inflation=1.02": "LETKF(20, infl=1.02, rot=True, loc_rad=4)",
     "filter=etkf particles=24 filter.inflation=1.013": "EnKF('Sqrt', N=24, infl=1.013, rot=True)",
 }
 PEER = """
@@ -56,11 +56,9 @@ def main() -> None:
         peer_seconds, peer_score = map(float, output.split()[-2:])
         with tempfile.TemporaryDirectory() as scratch:
             seconds, scores = np.transpose([ours(words, seed, scratch) for seed in SEEDS])
-        print(
-            f"{words}: ours {np.round(scores, 3)}, DAPPER {peer_score:.3f}; {np.median(seconds):.2f} s "
-            f"against {peer_seconds:.1f} s, {peer_seconds / np.median(seconds):.1f}× faster",
-            flush=True,
-        )
+        mine = np.median(seconds)
+        print(f"{words}: ours {np.round(scores, 3)}, DAPPER {peer_score:.3f}")
+        print(f"  {mine:.2f} s against {peer_seconds:.1f} s: {peer_seconds / mine:.1f}× faster")
 
 
 if __name__ == "__main__":

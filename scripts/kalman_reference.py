@@ -55,11 +55,49 @@ def errors(words: Sequence[str]) -> Errors:
         evidence -= exact
     weights, members = experiment.weights.normalised, experiment.states[:, 0]
     variance = weights @ (members - weights @ members) ** 2
-    exact = np.diag(covariance)
-    return Errors((weights @ members - mean) / np.sqrt(exact), variance / exact - 1, evidence)
+    wanted = np.diag(covariance)
+    return Errors((weights @ members - mean) / np.sqrt(wanted), variance / wanted - 1, evidence)
 
 
 def root_mean_squares(words: Sequence[str], seeds: Sequence[int]) -> np.ndarray:
     """Of each of the `Errors`, over cells and seeds."""
     runs = [errors([*words, f"seed={seed}"]) for seed in seeds]
     return np.array([np.sqrt(np.mean(np.square(kind))) for kind in zip(*runs, strict=True)])
+
+
+def main() -> None:
+    """Print the convergence and bias tables of docs/validation.md."""
+    seeds, small = range(5, 25), ["model.size=4", "cycles=5"]
+    mcmc = "filter=pf jitter=mcmc jitter.stop=fixed jitter.rho=0.7 jitter.moves=2"
+    counts = (50, 200, 800, 3200)
+    print(f"RMS errors of the mean, the variance and the log-evidence at N = {counts}")
+    for choice in ("filter=bootstrap", mcmc):
+        table = [
+            root_mean_squares([*small, *choice.split(), f"particles={n}"], seeds) for n in counts
+        ]
+        slopes = np.polyfit(np.log(counts), np.log(table), 1)[0]
+        print(choice, *np.round(table, 3), "slopes", slopes.round(2), flush=True)
+    print("At N = 3200 (hybrid: 400): the mean's RMS error, the variance's and log-evidence's bias")
+    local = "filter=lpf jitter=none filter.regions=2"
+    for choice in (
+        mcmc,
+        "filter=pf jitter=mcmc jitter.rho=0.7",
+        "filter=pf jitter=none",
+        "filter=pf jitter.scale=0.1",
+        "filter=pf jitter.scale=0.3",
+        f"{local} filter.halo=0",
+        f"{local} filter.halo=1",
+        f"{local} filter.halo=0 filter.alpha=0",
+        f"{local} filter.halo=0 filter.alpha=0 filter.outside=follow",
+        "filter=hybrid filter.regions=1 particles=400 filter.steering=0",
+        "filter=hybrid filter.regions=1 particles=400",
+    ):
+        runs = [errors([*small, "particles=3200", *choice.split(), f"seed={s}"]) for s in seeds]
+        mean, variance, evidence = map(np.array, zip(*runs, strict=True))
+        bias, error = variance.mean(), variance.mean(axis=1).std(ddof=1) / np.sqrt(len(runs))
+        rms = np.sqrt(np.mean(mean**2))
+        print(f"{choice}: {rms:.3f}, {bias:+.1%} ± {error:.1%}, {evidence.mean():+.2f}")
+
+
+if __name__ == "__main__":
+    main()

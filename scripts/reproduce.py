@@ -4,6 +4,7 @@ Run it again after an interruption and it goes on where it stopped.
 """
 
 import argparse
+import re
 import sys
 from pathlib import Path
 
@@ -49,6 +50,20 @@ def main() -> int:
         if run_or_resume(out / name, words) or lpf(["plot", str(out / name)]):
             print(f"{name} did not finish. Run this again to go on.", file=sys.stderr)
             return 1
+        if name == "obs_density":  # The paper also shows two of the grids by themselves.
+            jobs = [
+                str(job) for job in (out / name).glob("*") if re.search(r"grid(4|32)\b", job.name)
+            ]
+            lpf(
+                [
+                    "plot",
+                    *jobs,
+                    "--only",
+                    "scores",
+                    "--out",
+                    str(out / name / "plots" / "two_grids"),
+                ]
+            )
     if not arguments.studies and not arguments.quick:
         from paper_claims import claims_table
 

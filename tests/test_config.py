@@ -83,7 +83,8 @@ def test_a_result_is_replaced_only_when_asked(lpf, tmp_path):
 WANTED = "regime=M filter=pf obs=grid8 obs.sigma=0.01 particles=7"
 STYLES = {
     "short": "# é\nregime: m\nfilter: pf\nobs: grid8\nobs.sigma: 1e-2\nparticles: 7\n",
-    "nested": "regime: M\nfilter:\n\tname: pf\nobs:\n  name: grid8\n  sigma: '0.01'\nparticles: 7.0",
+    "nested": "regime: M\nfilter:\n\tname: pf\nobs:\n  name: grid8\n  sigma: '0.01'\n"
+    "particles: 7.0",
     "hydra": "# @package _global_\ndefaults:\n  - override /regime: M\n  - override /filter: pf\n"
     "  - obs: grid8\n  - _self_\nobs: {sigma: 0.01}\nparticles: 7\n",
 }

@@ -12,7 +12,7 @@ PLAIN_KALMAN = "filter.inflation=1 filter.obs_inflation=1 filter.relaxation=0"
 
 
 def first_window(experiment):
-    noise, truth, _ = experiment._forecast(1)
+    noise, truth, *_ = experiment._forecast(1)
     return experiment._observe(1, noise, experiment.weights, truth)
 
 

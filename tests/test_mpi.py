@@ -40,7 +40,7 @@ def test_ranks_give_the_one_process_run(run, ranks, choice, tolerance):
     np.testing.assert_allclose(particles("shared"), particles(alone.path.parent), 0, tolerance)
     shared = lpf_cli.load("shared")
     assert shared.keys() == alone.keys()
-    for name in alone.keys():
+    for name in alone:
         if name.startswith(("analysis", "spectra", "snap", "trace")) and "rank_" not in name:
             np.testing.assert_allclose(shared[name], alone[name], 1e-3, 1e-4, err_msg=name)
 

@@ -76,10 +76,12 @@ def test_every_figure_and_format_is_written(lpf, run, tmp_path):
     for name in ("pf", "lpf"):
         run(SMALL, f"filter={name} jitter=mcmc obs=grid2 trace.point=[9,9] snapshots.every=2")
     assert (
-        lpf("plot . --animate")[0] == lpf("plot run1 --only signal,section,layout -o plots")[0] == 0
+        lpf("plot . --animate")[0]
+        == lpf("plot run1 --only signal,section,layout,tempering -o plots")[0]
+        == 0
     )
     names = {re.sub(r"_\d.*", "", path.stem) for path in (tmp_path / "plots").iterdir()}
-    assert len(names) == 13
+    assert len(names) == 14
     with Image.open(next((tmp_path / "plots").glob("*.gif"))) as animation:
         assert animation.n_frames == 4
     for kind, magic in (("pdf", b"%PDF"), ("svg", b"<?xml")):

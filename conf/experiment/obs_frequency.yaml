@@ -1,7 +1,7 @@
 # @package _global_
 # The LPF at six observation rates over the same 1,000 steps, traced at one point.
 study: obs_frequency
-cycles: ${cycles_in:1000,${obs.every}}
+cycles: ${quotient:1000,${obs.every}}
 trace:
   every: 1
   point: [67, 67]

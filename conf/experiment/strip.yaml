@@ -1,7 +1,7 @@
 # @package _global_
 # The moving strip against a frequent and a rare grid, in both regimes.
 study: strip
-cycles: ${cycles_in:1000,${obs.every}}
+cycles: ${quotient:1000,${obs.every}}
 trace:
   every: 10
 sweep:

@@ -2,8 +2,8 @@
 # Tuned for regime S, grid32 and 50 members, on seeds 0 to 4.
 filter:
   merge: vorticity
-  regions: 64
+  regions: 256
   overlap: 0.25
-  alpha: 40
+  alpha: 25
   inflation: 1.1
-  obs_inflation: 4
+  obs_inflation: 3

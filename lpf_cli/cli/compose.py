@@ -54,16 +54,17 @@ def first_line(error: Exception) -> str:
     return str(error).strip().partition("\n")[0]
 
 
-def _cycles_in(steps: int, every: Any) -> int:
-    """For presets that keep the model time fixed. The schema reports a bad `every`."""
-    return max(1, steps // every) if isinstance(every, int) and every > 0 else 1
+def _quotient(total: Any, part: Any) -> int:
+    """Whole division for conf/, at least one. The schema reports what is not a count."""
+    counts = isinstance(total, int) and isinstance(part, int) and part > 0
+    return max(1, total // part) if counts else 1
 
 
 class Composer:
     def __init__(self, user: UserConfig) -> None:
         self.user, self._loader = user, config_loader(user.conf)
         self._composed: dict[str, Any] = {}
-        OmegaConf.register_new_resolver("cycles_in", _cycles_in, replace=True)
+        OmegaConf.register_new_resolver("quotient", _cycles_in, replace=True)
 
     def _groups(self, chosen: dict[str, str]) -> dict[str, Any]:
         if repr(chosen) not in self._composed:

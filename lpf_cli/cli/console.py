@@ -6,7 +6,6 @@ import threading
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from tqdm import tqdm
 
@@ -47,12 +46,12 @@ def progress_bar(total: int, shown: bool = True) -> Iterator[Callable[[int], Non
 
 
 @contextmanager
-def on_stop_signals(
-    handle: Callable[[], None], signals: list[Any] = STOP_SIGNALS
-) -> Iterator[None]:
+def on_stop_signals(handle: Callable[[], None]) -> Iterator[None]:
     """Call `handle` instead of dying. Only the main thread can do that."""
     main = threading.current_thread() is threading.main_thread()
-    previous = {number: signal.signal(number, lambda *_: handle()) for number in signals if main}
+    previous = {
+        number: signal.signal(number, lambda *_: handle()) for number in STOP_SIGNALS if main
+    }
     try:
         yield
     finally:

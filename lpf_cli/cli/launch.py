@@ -5,13 +5,14 @@ killed takes no other with it, and one that a scheduler restarts goes on from it
 """
 
 import logging
+import os
 import signal
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,7 @@ STOP = ".stop"
 class JobTask:
     folders: list[str]
     words: list[list[str]]
+    owner: int = field(default_factory=os.getpid)
 
     def __call__(self, config: DictConfig) -> None:
         folder = Path(self.folders[config.job])
@@ -45,8 +47,11 @@ class JobTask:
         if stop.exists():
             return
         command = [sys.executable, "-P", "-m", "lpf_cli", "resume", str(folder)]
-        # Ctrl-C reaches the job directly, and this process must outlive it.
-        with on_stop_signals(stop.touch, [signal.SIGINT]), (folder / LOG).open("ab") as log:
+        if os.getpid() != self.owner:
+            # Ctrl-C reaches the job directly. A worker that died of it would break the pool,
+            # and the pool would kill the other jobs before their checkpoints.
+            signal.signal(signal.SIGINT, lambda *_: None)
+        with (folder / LOG).open("ab") as log:
             job = subprocess.Popen(command + self.words[config.job], stdout=log, stderr=log)
             try:
                 while job.poll() is None and not stop.exists():

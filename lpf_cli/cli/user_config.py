@@ -58,7 +58,7 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], bool]:
     nested: dict[str, Any] = {}
     # Choices come first, so that `filter: lpf` and `filter.regions: 9` can stand together.
     for key, value in sorted(flatten(values).items(), key=lambda item: "." in item[0]):
-        if key in DEFAULT_CHOICES and value is None:
+        if key.removesuffix(".name") in DEFAULT_CHOICES and value is None:
             continue
         set_key(nested, f"{key}.name" if key in DEFAULT_CHOICES and value != {} else key, value)
     return nested, bool(re.search(r"(?m)^#\s*@package\s+_global_", text))
@@ -171,6 +171,8 @@ class UserConfig:
             files["file/given"] = self.file
         for name, path in files.items():
             values = read_yaml(path)[0]
+            if not values and path == self.file:
+                raise InputError(f"{path} holds no settings. Write `key: value` lines.")
             try:
                 _write(self.conf / f"{name}.yaml", _as_global(values, self.conf, chosen), GLOBAL)
             except InputError as error:

@@ -1,7 +1,6 @@
 """The assimilation cycle."""
 
 import time
-from typing import Any
 
 import numpy as np
 
@@ -72,12 +71,16 @@ class Experiment:
         setup, cycle = self.setup, self.cycle + 1
         self._seconds, self._clock = dict.fromkeys(PHASES, 0.0), time.perf_counter()
 
-        noise, truth, diagnostics = self._forecast(cycle)
-        weights = self._replace_lost(cycle, diagnostics.pop("fates"), noise, diagnostics)
+        noise, truth, fates, truth_rescued = self._forecast(cycle)
+        weights = self._replace_lost(cycle, fates, noise)
         self._lap("forecast")
 
         window = self._observe(cycle, noise, weights, truth)
-        diagnostics |= {
+        _, rescued, lost = np.bincount(fates, minlength=len(Fate))
+        diagnostics = {
+            "rescued": rescued,
+            "lost": lost,
+            "truth_rescued": int(truth_rescued),
             "observations": len(window.observations),
             "ess": window.updated.ess,
             "log_evidence": window.updated.log_total + window.observations.log_constant(),
@@ -133,8 +136,11 @@ class Experiment:
         before, self._clock = self._clock, time.perf_counter()
         self._seconds[phase] += self._clock - before
 
-    def _forecast(self, cycle: int) -> tuple[np.ndarray, np.ndarray | None, dict[str, Any]]:
-        """Advance the members into the spare array. Returns their noise and the new truth."""
+    def _forecast(self, cycle: int) -> tuple[np.ndarray, np.ndarray | None, np.ndarray, bool]:
+        """Advance the members into the spare array.
+
+        Returns their noise, the new truth, every member's fate, and whether the truth was rescued.
+        """
         context, count = self.context, len(self.states)
         noise = np.empty((count, self.setup.config.obs.every, self.model.noise_size))
         for k in range(count if noise.size else 0):
@@ -148,16 +154,13 @@ class Experiment:
                 truth, rescued = self.setup.truth.after(cycle, self.truth)
 
         fates = context.forecaster.advance(self.states, noise, self._spare, advance_truth)
-        return noise, truth, {"fates": self.team.join(fates), "truth_rescued": int(rescued)}
+        return noise, truth, self.team.join(fates), rescued
 
-    def _replace_lost(
-        self, cycle: int, fates: np.ndarray, noise: np.ndarray, diagnostics: dict[str, Any]
-    ) -> Weights:
+    def _replace_lost(self, cycle: int, fates: np.ndarray, noise: np.ndarray) -> Weights:
         """Put a copy of a sound member in each lost one's place, weightless if the filter can."""
-        _, diagnostics["rescued"], diagnostics["lost"] = np.bincount(fates, minlength=len(Fate))
-        if not diagnostics["lost"]:
-            return self.weights
         lost = np.flatnonzero(fates == Fate.LOST)
+        if not len(lost):
+            return self.weights
         sound = np.flatnonzero((fates != Fate.LOST) & np.isfinite(self.weights.log))
         rescue = self.setup.config.rescue
         if not rescue or not len(sound):

@@ -19,7 +19,7 @@ from lpf_cli.experiment.scoring import Scorer
 from lpf_cli.experiment.tracing import Tracer
 from lpf_cli.experiment.truth import Truth
 from lpf_cli.filters.base import Context, Filter
-from lpf_cli.models.base import Model
+from lpf_cli.models.base import Model, field_offset
 from lpf_cli.models.custom import check_behaviour
 from lpf_cli.models.forecast import Forecaster
 from lpf_cli.results.states import StateFile
@@ -53,17 +53,14 @@ class Setup:
     def labels(self) -> dict[str, Any]:
         """Coordinates of run.h5's dimensions."""
         model = self.context.model
-        shift = [{xy[k] for xy in model.offsets.values()} for k in range(2)]
-        # Fields that all sit alike in their cells lend that place to the axes.
-        alike = [
-            s.pop() if len(s) == 1 and len(model.offsets) == len(model.fields) else 0.5
-            for s in shift
-        ]
+        places = {field_offset(model, field) for field in range(len(model.fields))}
+        # Staggered fields share no points, so their axes are the cell centres.
+        offset = places.pop() if len(places) == 1 else (0.5, 0.5)
         return {
             "field": model.fields,
             "invariant": model.invariant_names,
-            "x": (np.arange(model.grid.x.size) + alike[0]) * model.grid.x.spacing,
-            "y": (np.arange(model.grid.y.size) + alike[1]) * model.grid.y.spacing,
+            "x": (np.arange(model.grid.x.size) + offset[0]) * model.grid.x.spacing,
+            "y": (np.arange(model.grid.y.size) + offset[1]) * model.grid.y.spacing,
             "edge": ("west", "east", "south", "north"),
         }
 

@@ -40,8 +40,8 @@ def particle_transform(weights: Any) -> Any:
 
 @kernel
 def hybrid_transforms(
-    first: int, stop: int, data: LocalData, predicted: Any, sigma: Any, softening: float, ess: float,
-    particle: Any, shift: Any, root: Any, share: Any,
+    first: int, stop: int, data: LocalData, predicted: Any, sigma: Any, softening: float,
+    ess: float, particle: Any, shift: Any, root: Any, share: Any,
 ) -> None:  # fmt: skip
     """For some blocks, the `particle` step's matrix and `share`, and the Kalman step after it.
 

@@ -95,7 +95,8 @@ def state_shape(model: Model) -> tuple[int, ...]:
 
 
 def field_offset(model: Model, field: int) -> tuple[float, float]:
-    return model.offsets.get(model.fields[field], (0.5, 0.5))
+    x, y = model.offsets.get(model.fields[field], (0.5, 0.5))
+    return x, y
 
 
 def basis_at(model: Model, field: int, points: np.ndarray) -> np.ndarray:

@@ -20,12 +20,19 @@ OVERLAID = {
     "bias_by_step": series.bias_by_step,
     "distance_to_pf": series.distance_to_pf,
     "trace": members.trace,
+    "tempering": members.tempering,
 }
 PER_RUN = {
     "maps": maps.maps,
     "signal": maps.signal,
     "section": members.section,
     "layout": maps.layout,
+}
+
+ON_REQUEST = ("tempering", "signal", "section", "layout")
+FOR_STUDY = {
+    "pictures": ["signal", "section", "layout"],
+    "tempering": ["scores", "diagnostics", "tempering"],
 }
 
 
@@ -57,8 +64,9 @@ def drawings(
     for name in set(only).difference(known):
         raise InputError(f"There is no figure '{name}'. {suggest(name, known)}")
     if not only:
-        pictures = all(group.runs[0].config["study"] == "pictures" for group in groups)
-        only = ["signal", "section", "layout"] if pictures else [*OVERLAID, "maps"]
+        studies = {group.runs[0].config["study"] for group in groups}
+        usual = [name for name in known if name not in ON_REQUEST]
+        only = FOR_STUDY.get(studies.pop(), usual) if len(studies) == 1 else usual
 
     # Different models and regimes do not share axes.
     facets: dict[str, list[Group]] = {}

@@ -1,4 +1,6 @@
-"""Figures that show single members beside the truth."""
+"""Figures that show single members or blocks."""
+
+from itertools import zip_longest
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -41,15 +43,24 @@ def section(run: Result, label: str) -> Figure | None:
     return _legend(figure)
 
 
+def _panel_each(groups: list[Group]) -> tuple[Figure, list[tuple[Axes, Result]]]:
+    columns, keys = min(3, len(groups)), telling_keys(groups)
+    figure, grid = panels(-(-len(groups) // columns), columns, 2.1, sharey=True)
+    for axes, group in zip_longest(grid.flat, groups):
+        if group is None:
+            axes.remove()
+        else:
+            axes.set_title(group.label(keys))
+    return figure, [(axes, group.runs[0]) for axes, group in zip(grid.flat, groups, strict=False)]
+
+
 def trace(groups: list[Group], stage: str, spinup: int | None) -> Figure | None:
     """The first steps at the traced point, a panel for each configuration's first seed."""
     groups = [group for group in groups if group.has("trace/members")]
     if not groups:
         return None
-    columns, keys = min(3, len(groups)), telling_keys(groups)
-    figure, grid = panels(-(-len(groups) // columns), columns, 2.1, sharey=True)
-    for axes, group in zip(grid.flat, groups, strict=False):
-        run = group.runs[0]
+    figure, cells = _panel_each(groups)
+    for axes, run in cells:
         field, early = observed_fields(run)[0], run["step"] <= max(TRACED_STEPS, run["step"][0])
         members, mean, truth, seen = (
             run[f"trace/{name}"][early][..., run.fields.index(field)]
@@ -58,9 +69,21 @@ def trace(groups: list[Group], stage: str, spinup: int | None) -> Figure | None:
         _bundle(axes, run["step"][early], members, mean, truth)
         axes.plot(run["step"][early], seen, "k.", markersize=3, label="observations")
         point = ", ".join(map(str, run.config["trace"]["point"]))
-        axes.set(
-            title=group.label(keys), xlabel="model step", ylabel=f"{symbol(field)} at ({point})"
-        )
-    for axes in grid.flat[len(groups) :]:
-        axes.remove()
+        axes.set(xlabel="model step", ylabel=f"{symbol(field)} at ({point})")
+    return _legend(figure)
+
+
+def tempering(groups: list[Group], stage: str, spinup: int | None) -> Figure | None:
+    """Each block's tempering steps, a panel for each configuration's first seed."""
+    groups = [group for group in groups if group.runs[0]["diagnostics/tempering_steps"].any()]
+    if not groups:
+        return None
+    figure, cells = _panel_each(groups)
+    for axes, run in cells:
+        steps = run["diagnostics/tempering_steps"]
+        lines = axes.plot(run["cycle"], steps, color=COLOURS[1], linewidth=0.6, alpha=0.7)
+        lines[0].set_label("each block")
+        axes.axhline(steps.mean(), color=COLOURS[0], label="mean")
+        axes.text(0.03, 0.97, f"mean {steps.mean():.1f}", transform=axes.transAxes, va="top")
+        axes.set(xlabel="cycle", ylabel="tempering steps")
     return _legend(figure)

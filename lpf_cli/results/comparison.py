@@ -18,7 +18,9 @@ _FIRST = ("model", "regime", "filter", "obs", "jitter")
 def settings_of(config: dict[str, Any]) -> dict[str, Any]:
     """Dotted keys as a user would type them: `obs=grid32` rather than its name and points."""
     flat = {
-        key.removesuffix(".name"): value
+        key.removesuffix(".name"): value[0]
+        if isinstance(value, list) and len(value) == 1
+        else value
         for key, value in flatten(config).items()
         if key.partition(".")[0] not in _INCIDENTAL
     }

@@ -1,7 +1,7 @@
 """Reading stored results."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +53,9 @@ class Result:
 
     def __contains__(self, name: str) -> bool:
         return name in self._shapes
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._shapes)
 
     def keys(self) -> list[str]:
         return list(self._shapes)

@@ -25,7 +25,7 @@ def observed_fields(result: Result) -> list[str]:
 
 
 def time_means(result: Result, stage: str, spinup: int | None) -> dict[str, float]:
-    """Every score as `rb_eta` and so on, and every diagnostic averaged over blocks."""
+    """Every score as `rb_eta` and so on, every diagnostic over blocks, and a cycle's seconds."""
     means: dict[str, float] = {}
     for name, variable in VARIABLES.items():
         group, _, short = name.partition("/")
@@ -34,7 +34,7 @@ def time_means(result: Result, stage: str, spinup: int | None) -> dict[str, floa
             means |= {f"{short}_{field}": float(value) for field, value in values}
         elif name in result and group == "diagnostics":
             means[short] = float(np.mean(result.time_mean(name, spinup)))
-    return means
+    return means | {"seconds": float(result.time_mean("timing/seconds", spinup).sum())}
 
 
 def summary_rows(
