@@ -64,7 +64,7 @@ class Composer:
     def __init__(self, user: UserConfig) -> None:
         self.user, self._loader = user, config_loader(user.conf)
         self._composed: dict[str, Any] = {}
-        OmegaConf.register_new_resolver("quotient", _cycles_in, replace=True)
+        OmegaConf.register_new_resolver("quotient", _quotient, replace=True)
 
     def _groups(self, chosen: dict[str, str]) -> dict[str, Any]:
         if repr(chosen) not in self._composed:
