@@ -1,3 +1,22 @@
+"""The process behind `lpf` and `python -m lpf_cli`."""
+
+import gc
+import os
+import sys
+
 from lpf_cli.cli.main import main
 
-raise SystemExit(main())
+
+def entry() -> None:
+    # Runs keep BLAS to one thread, so it need not start a pool.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make a great many objects that all stay. Searching them for garbage, on the way in
+    # and again on the way out, is a good part of a short run.
+    gc.set_threshold(50_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
+
+
+if __name__ == "__main__":
+    entry()

@@ -21,8 +21,8 @@ def measure(words: str = "", environment: dict[str, str] | None = None) -> Measu
     with tempfile.TemporaryDirectory() as out:
         # A child's peak memory would count this process's own, so the run reports its peak.
         program = (
-            "import sys; from lpf_cli.cli.main import main; status = main(sys.argv[1:]);"
-            "print(open('/proc/self/status').read()); sys.exit(status)"
+            "import atexit; atexit.register(lambda: print(open('/proc/self/status').read()));"
+            "from lpf_cli.__main__ import entry; entry()"
         )
         command = [sys.executable, "-c", program, "run", *words.split(), f"out={out}"]
         start = time.perf_counter()

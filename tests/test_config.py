@@ -73,6 +73,7 @@ def test_a_result_is_replaced_only_when_asked(lpf, tmp_path):
     before = (tmp_path / "a" / "run.h5").read_bytes()
     assert lpf(words, "seed=1")[0] == lpf(words, "-m seed=1,2")[0] == 2
     assert lpf(words, "overwrite=true filter.regions=999")[0] == 2
+    assert lpf(words, "overwrite=true initial=a/checkpoint.h5")[0] == 2
     assert (tmp_path / "a" / "run.h5").read_bytes() == before
     assert lpf(words, "seed=1 overwrite=true")[0] == 0
     assert lpf_cli.load("a").config["seed"] == 1

@@ -116,8 +116,6 @@ def _dispatch(words: Sequence[str]) -> None:
 
 def main(words: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if words is None else words
-    # Runs keep BLAS to one thread, so it need not start a pool.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     spell_out_symbols()
     try:
         if "parallel=mpi" in words:

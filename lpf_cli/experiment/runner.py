@@ -85,13 +85,8 @@ class Runner:
                 write_text(self.folder / CONFIG, self._config)
             if self._start is None:
                 self._publish("running")
-        experiment = Experiment(self.setup, self._start or initial_state(self.setup))
-        if self._start is None:
-            self._record([experiment.opening_row()])
-        else:
-            self._start = None
-            self._rewind(experiment)
         try:
+            experiment = self._begin()
             self._cycle(experiment, stop, progress)
         except Stopped:
             self._save(experiment, "interrupted")
@@ -109,6 +104,15 @@ class Runner:
                 self._publish("failed", cause)
             raise RunError(f"{cause} The {self._done} cycles done are in {self.folder}.") from error
         self._save(experiment, "complete")
+
+    def _begin(self) -> Experiment:
+        if self._start is None:
+            experiment = Experiment(self.setup, initial_state(self.setup))
+            self._record([experiment.opening_row()])
+        else:
+            experiment = Experiment(self.setup, self._start)
+            self._rewind(experiment)
+        return experiment
 
     def _cycle(
         self, experiment: Experiment, stop: threading.Event, progress: Callable[[int], None]

@@ -23,6 +23,7 @@ from lpf_cli.models.base import Model, field_offset
 from lpf_cli.models.custom import check_behaviour
 from lpf_cli.models.forecast import Forecaster
 from lpf_cli.results.states import StateFile
+from lpf_cli.results.variables import CHECKPOINT
 
 DEFAULT_CYCLES = 100
 WORTH_A_THREAD = 20_000
@@ -81,6 +82,10 @@ def _check_states(file: StateFile | None, count: int, name: str, mend: str, mode
 def prepare(config: Config, team: Team, stop: threading.Event | None = None) -> Setup:
     if config.particles < team.size:
         raise InputError(f"{team.size} ranks need at least as many particles. Use fewer ranks.")
+    if config.initial and config.out and config.initial == config.out / CHECKPOINT:
+        raise InputError(
+            "initial is this folder's own checkpoint. Choose another folder with out=."
+        )
     model = make_model(config)
     check_memory(config, model, team)
     if config.model.name == "custom":
