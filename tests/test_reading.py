@@ -13,6 +13,7 @@ from PIL import Image
 import lpf_cli
 from lpf_cli.plots import series
 from lpf_cli.results.comparison import group_runs
+from lpf_cli.results.summary import number
 
 
 @pytest.fixture
@@ -33,6 +34,20 @@ def test_summary_gives_the_mean_and_standard_error_across_seeds(lpf, sweep):
     assert lpf("summary .")[1].split()[:2] == ["obs.sigma", "seeds"]
     last = json.loads(lpf("summary run0 --format json --spinup 5 --stage forecast")[1])[0]
     assert (last["rb_x"], last["rb_x_se"]) == (sweep[0]["forecast/rb"][-1, 0], None)
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (0.12831, 0.0014, "0.1283 ± 0.0014"),
+        (0.003091, 6.6e-5, "0.00309 ± 0.00007"),
+        (-1234.5, 61.0, "-1230 ± 60"),
+        (0.12831, np.nan, "0.128"),
+        (0.0, 0.0, "0 ± 0"),
+    ],
+)
+def test_numbers_are_rounded_to_their_error(value, error, text):
+    assert number(value, error) == text
 
 
 def test_plots_are_labelled_by_what_varied_with_bands_across_seeds(sweep):
@@ -103,8 +118,8 @@ def test_mixed_models_and_runs_without_a_truth_share_a_report(lpf, run, tmp_path
 
 
 def test_users_text_stays_text(lpf, tmp_path):
-    for number, name in enumerate(["<b>$\\nope$</b>", "=1+1"]):
-        settings = {"model": f"{ROOT}/tests/user_models.py:Plate", "cycles": 1, "out": number}
+    for out, name in enumerate(["<b>$\\nope$</b>", "=1+1"]):
+        settings = {"model": f"{ROOT}/tests/user_models.py:Plate", "cycles": 1, "out": out}
         lpf_cli.run(settings | {"model.fate": name})
     status, _, message = lpf("report .")
     assert status == 0, message

@@ -79,6 +79,7 @@ def _parsers() -> tuple[Parser, dict[str, Parser]]:
     resume.add_argument(
         "overrides",
         nargs="*",
+        default=[],
         metavar="KEY=VALUE",
         help="cycles, threads, parallel, checkpoint.seconds or hydra/launcher",
     )

@@ -57,7 +57,8 @@ def _notes(groups: list[Group], remarks: list[str]) -> str:
         found = [f"Seed {run.config['seed']}: {note}" for run in group.runs for note in notes(run)]
         if found:
             opened = " open" * (len(groups) < 4)
-            label = escape(group.label(keys))
+            warnings = [word for word in ("collapsed", "drifting") if word in " ".join(found)]
+            label = escape(": ".join([group.label(keys), *warnings]))
             parts.append(f"<details{opened}><summary>{label}</summary>{_list(found)}</details>")
     return "".join(parts) or "<p>Nothing was skipped or repaired, and no ensemble collapsed.</p>"
 

@@ -1,5 +1,6 @@
 """Time means of runs as tables, and what a user should be told about a run."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -53,9 +54,15 @@ def summary_rows(
 
 
 def number(value: float, error: float = np.nan) -> str:
+    """Three significant digits; with an error, up to four, as far as it makes them meaningful."""
     if np.isnan(value):
         return "–"
-    return f"{value:.3g}" if np.isnan(error) else f"{value:.3g} ± {error:.2g}"
+    if not 0 < error < np.inf:
+        return f"{value:.3g}" + " ± 0" * (error == 0)
+    place = max(math.floor(math.log10(error / 2)), math.floor(math.log10(abs(value) or error)) - 3)
+    if place < -7 or place > 4:
+        return f"{value:.3g} ± {error:.1g}"
+    return " ± ".join(f"{round(x, -place):.{max(-place, 0)}f}" for x in (value, error))
 
 
 def summary_table(
