@@ -89,7 +89,7 @@ def main() -> None:
         f"{local} filter.halo=1",
         f"{local} filter.halo=0 filter.alpha=0",
         f"{local} filter.halo=0 filter.alpha=0 filter.outside=follow",
-        "filter=hybrid filter.regions=1 particles=400 filter.steering=0",
+        "filter=hybrid filter.regions=1 particles=400 filter.steering=2",
         "filter=hybrid filter.regions=1 particles=400",
     ):
         runs = [errors([*small, "particles=3200", *choice.split(), f"seed={s}"]) for s in seeds]

@@ -176,7 +176,7 @@ class Letkf(Etkf, Localizing):
 @dataclass
 class Hybrid(Letkf):
     ess: float = key(0.8, "least effective sample size, as a share of N", FRACTION)
-    steering: int = key(2, "shapes in time of the correction to the noise; 0: none", at_least(0))
+    steering: int = key(0, "shapes in time of the correction to the noise; 0: none", at_least(0))
     components: int = key(25, "leading components of the noise that are steered", at_least(1))
     steering_inflation: float = key(1.0, "factor on σ in the steering", POSITIVE)
 
