@@ -215,7 +215,7 @@ def strip(out: Path, free: Study) -> Iterator[Claim]:
                 "rises",
                 text(*errors),
                 base,
-                rising(errors),
+                [all(rising(errors))],
             )
 
 
@@ -234,17 +234,13 @@ def jitter(out: Path, free: Study) -> Iterator[Claim]:
                 text(free.score("regime=S", name, field)),
                 [close(*pair)],
             )
-    (run,) = study.group("obs=grid32 jitter=mcmc").runs
-    moved = np.array(
-        [run["diagnostics/mcmc_accepted"].sum() / run["diagnostics/tempering_steps"].sum()]
-    )
-    yield Claim(
-        "Particles moved by MCMC in a tempering step, grid32",
-        "≈ 10",
-        text(moved),
-        "–",
-        [close(moved, 10)],
-    )
+        (run,) = study.group(f"obs={grid} jitter=mcmc").runs
+        names = ("tempering_steps", "mcmc_accepted", "mcmc_iterations", "mcmc_proposed")
+        steps, moved, rounds, reruns = (run[f"diagnostics/{name}"].mean(axis=0) for name in names)
+        what = f"Particles moved by MCMC in a tempering step, on {grid}"
+        yield Claim(what, "≈ 10", text(moved / steps), "–", [close(moved / steps, 10)])
+        what = f"Model reruns in a cycle, and 10 × steps × iterations, on {grid}"
+        yield Claim(what, "alike", text(reruns, 10 * rounds), "–", [close(reruns, 10 * rounds)])
 
 
 def claims_table(out: Path) -> str:
