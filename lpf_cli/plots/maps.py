@@ -100,7 +100,10 @@ def animate(run: Result, label: str, path: Path) -> None:
 
     k = run.fields.index(observed_fields(run)[0])
     figure, grid = panels(1, len(layers(-1)), 2.2)
-    artists = _row(grid[0], run, layers(-1), k)
+    # The scales are fixed, from frames spread over the run.
+    sample = [layers(int(i)) for i in np.linspace(0, len(run["snapshot"]) - 1, 12)]
+    scales = {name: np.concatenate([frame[name] for frame in sample], 1) for name in sample[0]}
+    artists = _row(grid[0], run, scales, k)
     writer = PillowWriter(fps=6)
     with writer.saving(figure, str(path), dpi=120):
         for index, cycle in enumerate(run["snapshot"]):
