@@ -15,7 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
-from reference_scheme import step
+from reference_scheme import Hold, step
 from threadpoolctl import threadpool_limits
 from whole_runs import measure
 
@@ -74,9 +74,9 @@ def against_jax() -> None:
     ours, cores = Forecast(), usable_cores()
     start, noise = jnp.asarray(ours.start), jnp.asarray(ours.noise)
 
-    def window(state: Any, path: Any) -> Any:
+    def window(state: Any, path: Any, hold: Hold = jax.lax.optimization_barrier) -> Any:
         def body(fields: Any, increments: Any) -> Any:
-            return step(jnp, ours.model, fields, increments, jax.lax.optimization_barrier), None
+            return step(jnp, ours.model, fields, increments, hold), None
 
         return jnp.stack(jax.lax.scan(body, tuple(state), path)[0])
 
@@ -101,6 +101,9 @@ def against_jax() -> None:
     row(
         "  against lax.map split by hand over a thread for each core", f"{split / mine:.1f}× faster"
     )
+    plain = jax.jit(lambda *given: jax.lax.map(lambda a: window(*a, lambda x: x), given))
+    mine, unhinted = in_turns([ours, lambda: plain(start, noise).block_until_ready()], 1)
+    row("  against lax.map without hints on what to store", f"{unhinted / mine:.0f}× faster")
     whole = np.median([measure().seconds for _ in range(3)])
     row(
         "whole default run against JAX's forecasts",

@@ -165,7 +165,9 @@ def test_hybrid_takes_a_real_particle_step(run):
 
 
 def test_steering_draws_each_member_from_its_own_posterior_of_the_noise():
-    experiment = experiment_of("model=linear model.size=4 particles=4000 filter=hybrid filter.steering=2")
+    experiment = experiment_of(
+        "model=linear model.size=4 particles=4000 filter=hybrid filter.steering=2"
+    )
     experiment.states[:] = 0.5
     window = first_window(experiment)
     seen, prior = window.observations, window.forecast[:, 0].copy()

@@ -33,7 +33,9 @@ def test_the_physical_range_follows_the_regime():
     assert states[:, 2].min() == pytest.approx(slow.floor_depth)
 
 
-@pytest.mark.parametrize("choice", ["filter=lpf", "jitter=mcmc", "filter=free", "filter=hybrid filter.steering=1"])
+@pytest.mark.parametrize(
+    "choice", ["filter=lpf", "jitter=mcmc", "filter=free", "filter=hybrid filter.steering=1"]
+)
 def test_lost_members_are_replaced_and_counted(run, choice):
     result = run(FRAGILE, choice, "obs.sigma=5")
     lost = result["diagnostics/lost"].sum()

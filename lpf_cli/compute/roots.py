@@ -33,8 +33,8 @@ def symmetric_root(matrix: Any, lowest: float, highest: float, inverse: bool) ->
     size = len(matrix)
     if not highest < WORST_CONDITION * lowest:
         return _by_eigenvectors(matrix, lowest, -0.5 if inverse else 0.5)
-    pair = 2 * lanes(pointer(matrix))
-    pitch = (size + pair - 1) // pair * pair
+    vector = lanes(pointer(matrix))
+    pitch = (size + vector - 1) // vector * vector
     work = np.zeros((4, size, pitch))
     root, inverse_root, step, spare = work[0], work[1], work[2], work[3]
     for i in range(size):

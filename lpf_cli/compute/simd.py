@@ -16,14 +16,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-VECTOR_BYTES = 64 if binding.get_host_cpu_features().get("avx512f") else 32
-PAD = 32
-"""Rows padded to a multiple of this many numbers hold whole pairs of vectors of any kind."""
+VECTOR_BYTES = 64
+"""On narrower registers LLVM splits each operation, and the independent parts hide latency."""
+PAD = 16
+"""Rows padded to a multiple of this many numbers hold whole vectors of either precision."""
 
 
 def aligned_zeros(size: int, dtype: Any) -> np.ndarray:

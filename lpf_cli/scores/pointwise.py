@@ -21,7 +21,7 @@ from lpf_cli.compute.simd import (
 )
 from lpf_cli.compute.workers import Workers, pieces
 
-TILE = 2 * PAD
+TILE = 4 * PAD
 POINTS_PER_TASK = 4096
 ERROR, VARIANCE, CRPS, BELOW = range(4)
 

@@ -31,7 +31,7 @@ class Coefficients(NamedTuple):
 
 
 def row_pitch(size: int) -> int:
-    return -(-size // PAD) * PAD + MARGIN
+    return -(-size // (2 * PAD)) * 2 * PAD + MARGIN  # Odd in cache lines, so rows share no sets.
 
 
 def pitch_tag(size: int) -> tuple[int, ...]:
