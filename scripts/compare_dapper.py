@@ -26,7 +26,7 @@ PEER = """
 import time, dapper, dapper.da_methods as methods, dapper.tools.progressbar as bar
 from dapper.mods.Lorenz96.sakov2008 import HMM
 bar.disable_progbar = True
-dapper.set_seed(5)
+dapper.set_seed({seed})
 HMM.tseq.Ko = {cycles} - 1
 start, method = time.perf_counter(), methods.{method}
 method.assimilate(HMM, *HMM.simulate(), liveplots=False)
@@ -43,21 +43,27 @@ def ours(words: str, seed: int, scratch: str) -> tuple[float, float]:
     return time.perf_counter() - start, result.time_mean("analysis/rmse_mean")[0]
 
 
+def theirs(python: str, method: str, seed: int) -> tuple[float, float]:
+    environment = os.environ | {"MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1"}
+    program = PEER.format(method=method, cycles=CYCLES, spinup=SPINUP, seed=seed)
+    output = subprocess.check_output([python, "-c", program], env=environment, text=True).split()
+    return float(output[-2]), float(output[-1])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("python", help="a Python that has DAPPER")
     python = parser.parse_args().python
-    environment = os.environ | {"MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1"}
     for words, method in CASES.items():
-        program = PEER.format(method=method, cycles=CYCLES, spinup=SPINUP)
-        output = subprocess.check_output([python, "-c", program], env=environment, text=True)
-        peer_seconds, peer_score = map(float, output.split()[-2:])
+        # The global filter sometimes loses the truth, so one seed would not describe it.
+        peer = [theirs(python, method, seed) for seed in (SEEDS if "EnKF" in method else SEEDS[:1])]
+        peer_seconds, peer_scores = np.median(peer, axis=0)[0], np.round(peer, 3)[:, 1]
         with tempfile.TemporaryDirectory() as scratch:
             seconds, scores = np.transpose([ours(words, seed, scratch) for seed in SEEDS])
         mine = np.median(seconds)
-        print(f"{words}: ours {np.round(scores, 3)}, DAPPER {peer_score:.3f}")
+        print(f"{words}: ours {np.round(scores, 3)}, DAPPER {peer_scores}")
         print(f"  {mine:.2f} s against {peer_seconds:.1f} s: {peer_seconds / mine:.1f}× faster")
 
 

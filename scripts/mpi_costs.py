@@ -8,7 +8,7 @@ from loopback_mpi import mpiexec
 
 import lpf_cli
 
-CYCLES = 10
+CYCLES = 6
 SETTINGS = f"model.size=256 model.burn_in=100 particles=100 cycles={CYCLES} threads=1 parallel=mpi"
 RANK = """
 import sys

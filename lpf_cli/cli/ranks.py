@@ -20,8 +20,7 @@ def team_for(parallel: str) -> "Team":
     if parallel != "mpi":
         return Team()
     _world = _world or MpiTeam()
-    if _world.size > 1:
-        spell_out_symbols("ascii")  # MPICH's gforker closes the pipe at any other byte.
+    spell_out_symbols("ascii")  # MPICH's gforker closes the pipe at any other byte.
     return _world
 
 
