@@ -101,7 +101,7 @@ def against_jax() -> None:
     row(
         "  against lax.map split by hand over a thread for each core", f"{split / mine:.1f}× faster"
     )
-    plain = jax.jit(lambda *given: jax.lax.map(lambda a: window(*a, lambda x: x), given))
+    plain = jax.jit(lambda *given: jax.lax.map(lambda a: window(a[0], a[1], lambda x: x), given))
     mine, unhinted = in_turns([ours, lambda: plain(start, noise).block_until_ready()], 1)
     row("  against lax.map without hints on what to store", f"{unhinted / mine:.0f}× faster")
     whole = np.median([measure().seconds for _ in range(3)])
