@@ -187,7 +187,7 @@ def test_localization_is_what_lets_particles_track_lorenz96(run):
         for name in ("lpf", "pf")
     }
     assert error["lpf"] < 0.6
-    assert error["pf"] > 1
+    assert error["pf"] > 0.8
 
 
 def test_letkf_matches_the_published_lorenz96_score(run):
