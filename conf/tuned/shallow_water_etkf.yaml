@@ -1,5 +1,5 @@
 # @package _global_
-# Tuned for regime S, grid32 and 50 members, on seeds 0 to 4.
+# Tuned for regime S, grid32 and 50 members, on seeds below 5.
 filter:
   inflation: 1.2
   obs_inflation: 14
