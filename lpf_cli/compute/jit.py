@@ -15,6 +15,8 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.dispatcher import Dispatcher
+from numba.core.extending import _Intrinsic
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -24,12 +26,21 @@ def _digest(file: str) -> str:
     return hashlib.sha256(Path(file).read_bytes()).hexdigest()
 
 
+@cache
+def _sources(module: str) -> frozenset[str]:
+    """The files of a module and of every kernel or intrinsic that it imports, however deeply."""
+    imported = {
+        value.__module__
+        for value in vars(sys.modules[module]).values()
+        if isinstance(value, Dispatcher | _Intrinsic)
+    }
+    own = frozenset([str(sys.modules[module].__file__)])
+    return own.union(*map(_sources, imported - {module}))
+
+
 def _cache_folder(function: Callable[..., Any]) -> str:
     """A folder named after the sources of the callees, since Numba checks only the caller's."""
-    files = {__file__, str(Path(__file__).with_name("simd.py"))}
-    for value in function.__globals__.values():
-        if isinstance(value, numba.core.dispatcher.Dispatcher):
-            files.add(str(sys.modules[value.__module__].__file__))
+    files = _sources(function.__module__) | {__file__}
     name = hashlib.sha256("".join(sorted(map(_digest, files))).encode()).hexdigest()[:12]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     return os.path.join(os.environ.get("NUMBA_CACHE_DIR") or os.path.join(home, "lpf"), name)

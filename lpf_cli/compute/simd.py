@@ -36,10 +36,10 @@ def aligned_zeros(size: int, dtype: Any) -> np.ndarray:
 
 
 class Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: Any, size: int = VECTOR_BYTES) -> None:
         self.dtype = dtype
-        self.lanes = 8 * VECTOR_BYTES // dtype.bitwidth
-        super().__init__(f"Vector({dtype})")
+        self.lanes = 8 * size // dtype.bitwidth
+        super().__init__(f"Vector({dtype}, {self.lanes})")
 
 
 @register_model(Vector)
@@ -49,7 +49,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
-def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
+def shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
     mask = ir.Constant(ir.VectorType(ir.IntType(32), len(picks)), picks)
     return builder.shuffle_vector(first, second, mask)
 
@@ -60,7 +60,7 @@ def _as_vector(context: Any, builder: Any, value: Any, kind: Any, vector: Vector
     empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
     scalar = context.cast(builder, value, kind, vector.dtype)
     first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
-    return _shuffle(builder, first, empty, [0] * vector.lanes)
+    return shuffle(builder, first, empty, [0] * vector.lanes)
 
 
 def _address(context: Any, builder: Any, row: Any, index: Any, vector: Vector) -> Any:
@@ -81,6 +81,29 @@ def pointer(_: Any, array: Any) -> Any:
 def offset(_: Any, row: Any, count: Any) -> Any:
     """The address `count` numbers further on."""
     return row(row, types.intp), lambda context, builder, _, args: builder.gep(args[0], [args[1]])
+
+
+@intrinsic
+def opaque(_: Any, row: Any) -> Any:
+    """The same address, but kept in a register: LLVM can no longer recompute it inside a loop."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(args[0].type, [args[0].type])
+        return builder.asm(kind, "", "=r,0", args, side_effect=False)
+
+    return row(row), build
+
+
+@intrinsic
+def align_stack(_: Any) -> Any:
+    """Make the calling kernel spill vectors to whole cache lines, which LLVM does not by itself."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        slot = cgutils.alloca_once(builder, ir.IntType(8))
+        slot.align = 64
+        builder.asm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "r", [slot], side_effect=True)
+
+    return types.none(), build
 
 
 @intrinsic
@@ -116,15 +139,6 @@ def zeros(_: Any, row: Any) -> Any:
     """A vector of zeros in the row's precision."""
     vector = Vector(row.dtype)
     return vector(row), lambda context, *_: ir.Constant(context.get_value_type(vector), None)
-
-
-@intrinsic
-def shift_in(_: Any, before: Any, current: Any) -> Any:
-    """Each lane's left neighbour: the last lane of `before`, then all but the last of `current`."""
-    picks = list(range(current.lanes - 1, 2 * current.lanes - 1))
-    return current(before, current), lambda _, builder, __, args: _shuffle(
-        builder, args[0], args[1], picks
-    )
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -169,7 +183,7 @@ maximum = _binary(_builtin("maxnum", "nnan", "nsz"))
 
 
 def _define(symbol: Any, instruction: str) -> None:
-    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b))
 
     @overload(symbol, jit_options={"forceinline": True})
     def _(a, b):  # type: ignore[no-untyped-def]  # Numba wants both signatures alike.
@@ -182,3 +196,10 @@ _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
+
+_negative = intrinsic(lambda _, a: _lanewise(lambda builder, a: builder.fneg(a))(a))
+
+
+@overload(operator.neg, jit_options={"forceinline": True})
+def _(a):  # type: ignore[no-untyped-def]
+    return (lambda a: _negative(a)) if isinstance(a, Vector) else None

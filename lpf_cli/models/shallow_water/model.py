@@ -11,7 +11,9 @@ from lpf_cli.models.base import Model
 from lpf_cli.models.grid import Grid
 from lpf_cli.models.shallow_water import diagnostics, kernel
 from lpf_cli.models.shallow_water.initial import artificial_state
-from lpf_cli.models.shallow_water.noise import noise_factors, packed, roughening_modes
+from lpf_cli.models.shallow_water.noise import noise_factors, roughening_modes
+from lpf_cli.models.shallow_water.stencil import Coefficients
+from lpf_cli.models.shallow_water.transport import transport
 
 RESCUE_SUBSTEPS = 4
 
@@ -49,7 +51,6 @@ class ShallowWater(Model):
         self.noise_factors = noise_factors(
             size, noise_modes, noise_amplitude, noise_decay, noise_seed
         )
-        self._packed = packed(*self.noise_factors, self.dtype)
         self._zero_at_walls = "eta" if basis == "printed" else "v"
         self._local = threading.local()
 
@@ -72,22 +73,23 @@ class ShallowWater(Model):
                 f"this regime and viscosity. Set model.dt to {0.8 * limit:.2g} or less."
             )
 
-    def _integrate(self, states: np.ndarray, dw: np.ndarray, dt: float, viscosity: float) -> None:
-        if not hasattr(self._local, "work"):
-            self._local.work = kernel.workspace(self.size, self.dtype)
-        tau, real = dt * self.size, self.dtype.type
-        coefficients = kernel.Coefficients(
-            tau=real(tau),
-            gravity=real(tau / self.froude**2),
+    def _integrate(self, states: np.ndarray, rates: np.ndarray, dt: float, viscosity: float) -> None:
+        """`rates` is dW / δt."""
+        mine, real = self._local, self.dtype.type
+        if not hasattr(mine, "work"):
+            mine.noise = transport(*self.noise_factors, self.dtype)
+            mine.work = kernel.workspace(self.size, self.dtype)
+        coefficients = Coefficients(
+            gravity=real(4 / self.froude**2),
             rotation=real(1 / (self.size * self.rossby)),
-            viscosity=real(viscosity * tau * self.size),
+            viscosity=real(4 * viscosity * self.size),
         )
-        dw, tag = np.ascontiguousarray(dw, self.dtype), kernel.pitch_tag(self.size)
-        kernel.advance(states, dw, *self._packed, coefficients, self._local.work, tag)
+        rates = np.ascontiguousarray(rates, self.dtype)
+        kernel.advance(states, rates, mine.noise, dt * self.size, coefficients, mine.work)
 
     def advance(self, states: np.ndarray, noise: np.ndarray) -> np.ndarray:
         states = np.ascontiguousarray(states, self.dtype)
-        self._integrate(states, noise * np.sqrt(self.dt), self.dt, self.viscosity)
+        self._integrate(states, noise / self.dt**0.5, self.dt, self.viscosity)
         return states
 
     @cached_property
@@ -114,9 +116,9 @@ class ShallowWater(Model):
         # Substeps alone make things worse, since RK4's damping is the scheme's main dissipation.
         # The viscosity is that of an upwind scheme for gravity waves.
         viscosity = max(self.viscosity, 0.6 * self.wave_speed / self.size)
-        dw = np.repeat(noise, RESCUE_SUBSTEPS, axis=0) * np.sqrt(self.dt) / RESCUE_SUBSTEPS
+        rates = np.repeat(noise, RESCUE_SUBSTEPS, axis=0) / self.dt**0.5
         states = start[None].copy()
-        self._integrate(states, dw[None], self.dt / RESCUE_SUBSTEPS, viscosity)
+        self._integrate(states, rates[None], self.dt / RESCUE_SUBSTEPS, viscosity)
         self.floor(states)
         real = self.dtype.type
         saved = diagnostics.in_range(states, real(0), real(2 * self.fastest))[0]

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from lpf_cli.models.shallow_water.kernel import row_pitch
-
 ROUGHENING_MODES = 50
 
 
@@ -23,14 +21,6 @@ def noise_factors(
         ]
     )
     return of_y, of_x * amplitude / n**decay
-
-
-def packed(of_y: np.ndarray, of_x: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
-    """The factors as the kernel wants them: the southern half, in cells, on padded rows."""
-    _, modes, size = of_x.shape
-    rows = np.zeros((modes, 2, row_pitch(size)), dtype)
-    rows[:, :, :size] = of_x.transpose(1, 0, 2) * size
-    return np.ascontiguousarray(of_y[:, : size // 2 + 1], dtype), rows
 
 
 def roughening_modes(vanishes_at_walls: bool, x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -1,0 +1,157 @@
+"""Periodic lines cut into one strip for each lane of a SIMD register.
+
+Vector i of a line holds cell i of every strip. A cell's neighbours are then in the same lane of
+the vectors before and after it, so a stencil needs no shifted loads, and can hand what it has
+computed to the next cell in a register. Vectors −1 and `length` are ghosts.
+
+Strip k starts at cell ⌊k·size / lanes⌋. Where that leaves it one cell short, it ends with a copy
+of the next strip's first cell, which stays equal because it goes through the same arithmetic.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import binding, ir
+from numba import config, types
+from numba.extending import intrinsic
+
+from lpf_cli.compute.jit import piece
+from lpf_cli.compute.simd import Vector, if_less, offset, shuffle
+
+
+def _register_bytes() -> int:
+    features = config.CPU_FEATURES
+    if features is None:
+        features = binding.get_host_cpu_features().flatten()
+    return 64 if "+avx512f" in features else 32
+
+
+REGISTER_BYTES = _register_bytes()
+
+
+def strip_cells(size: int, dtype: Any) -> np.ndarray:
+    """The cell in each lane of a line's vectors, ghosts included: (length + 2, lanes)."""
+    lanes = REGISTER_BYTES // np.dtype(dtype).itemsize
+    length = -(-size // lanes)
+    return (np.arange(-1, length + 1)[:, None] + np.arange(lanes) * size // lanes) % size
+
+
+def _cast(given: Any, wanted: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], context.get_value_type(wanted))
+
+    return wanted(given), build
+
+
+@intrinsic
+def registers(_: Any, numbers: Any) -> Any:
+    """An aligned pointer to numbers as a pointer to vectors, for indexing with []."""
+    return _cast(numbers, types.CPointer(Vector(numbers.dtype, REGISTER_BYTES)))
+
+
+@intrinsic
+def _numbers(_: Any, line: Any) -> Any:
+    return _cast(line, types.CPointer(line.dtype.dtype))
+
+
+@intrinsic
+def zero(_: Any, line: Any) -> Any:
+    kind = line.dtype
+    return kind(line), lambda context, *_: ir.Constant(context.get_value_type(kind), None)
+
+
+@intrinsic
+def _lanes(_: Any, line: Any) -> Any:
+    count = line.dtype.lanes
+    return types.intp(line), lambda context, *_: context.get_constant(types.intp, count)
+
+
+@piece
+def strip_length(line: Any, size: int) -> int:
+    return -(-size // _lanes(line))
+
+
+@piece
+def short_strips(scratch: Any, size: int) -> Any:
+    """A vector that is one for each short strip, and otherwise zero."""
+    lanes = _lanes(scratch)
+    for lane in range(lanes):
+        cells = (lane + 1) * size // lanes - lane * size // lanes
+        _numbers(scratch)[lane] = strip_length(scratch, size) - cells
+    return scratch[0]
+
+
+def _rotation(by: Callable[[int], int]) -> Any:
+    @intrinsic
+    def rotate(_: Any, vector: Any) -> Any:
+        picks = [(lane + by(vector.lanes)) % vector.lanes for lane in range(vector.lanes)]
+        return vector(vector), lambda _, builder, __, args: shuffle(builder, *args * 2, picks)
+
+    return rotate
+
+
+_from_west, _from_east = _rotation(lambda _: -1), _rotation(lambda _: 1)
+half_turn = _rotation(lambda lanes: lanes // 2)
+"""The values half-way round a line of even size."""
+
+
+@piece
+def wrap(line: Any, stride: int, length: int, short: Any) -> None:
+    """Fill the ghosts of a line whose vectors are `stride` apart, given its `short_strips`."""
+    last = stride * (length - 1)
+    line[-stride] = _from_west(if_less(0.0, short, line[last - stride], line[last]))
+    line[last + stride] = if_less(0.0, short, _from_east(line[stride]), _from_east(line[0]))
+
+
+@intrinsic
+def _transpose(_: Any, line: Any, stride: Any, numbers: Any, size: Any, inward: Any) -> Any:
+    """Move a square tile from each strip's start in `numbers` into a line, or back."""
+    if not isinstance(inward, types.BooleanLiteral):
+        return None
+    lanes = line.dtype.lanes
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vectors, apart, plain, count, _ = args
+        index = apart.type
+        ours = [builder.gep(vectors, [builder.mul(apart, index(k))]) for k in range(lanes)]
+        starts = [builder.udiv(builder.mul(count, index(k)), index(lanes)) for k in range(lanes)]
+        theirs = [builder.bitcast(builder.gep(plain, [start]), vectors.type) for start in starts]
+        sources, targets = (theirs, ours) if inward.literal_value else (ours, theirs)
+        tile = [builder.load(source, align=4) for source in sources]
+        for bit in (1 << k for k in range(lanes.bit_length() - 1)):
+            # Exchange one bit between the lane's number and the vector's.
+            low = [lanes + k - bit if k & bit else k for k in range(lanes)]
+            high = [pick + bit for pick in low]
+            tile = [
+                shuffle(builder, tile[k & ~bit], tile[k | bit], high if k & bit else low)
+                for k in range(lanes)
+            ]
+        for vector, target in zip(tile, targets, strict=True):
+            builder.store(vector, target, align=4)
+
+    return types.none(line, types.intp, numbers, types.intp, inward), build
+
+
+@piece
+def cut(line: Any, stride: int, numbers: Any, size: int) -> None:
+    """Fill a line, but for its ghosts, from `size` plain numbers."""
+    lanes, length = _lanes(line), strip_length(line, size)
+    tiled = length - length % lanes
+    for i in range(0, tiled, lanes):
+        _transpose(offset(line, i * stride), stride, offset(numbers, i), size, True)
+    for i in range(tiled, length):
+        for lane in range(lanes):
+            _numbers(line)[i * stride * lanes + lane] = numbers[lane * size // lanes + i]
+
+
+@piece
+def join(line: Any, stride: int, numbers: Any, size: int) -> None:
+    """The inverse of `cut`."""
+    lanes, length = _lanes(line), strip_length(line, size)
+    tiled = length - length % lanes
+    for i in range(0, tiled, lanes):
+        _transpose(offset(line, i * stride), stride, offset(numbers, i), size, False)
+    for i in range(tiled, length):
+        for lane in range(lanes):
+            numbers[lane * size // lanes + i] = _numbers(line)[i * stride * lanes + lane]
