@@ -12,7 +12,7 @@ def entry() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make a great many objects that all stay. Searching them for garbage, on the way in
     # and again on the way out, is a good part of a short run.
-    gc.set_threshold(50_000)
+    gc.set_threshold(500_000)
     status = main()
     gc.freeze()
     sys.exit(status)

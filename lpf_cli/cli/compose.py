@@ -11,10 +11,10 @@ from typing import Any
 
 from hydra import version
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.defaults_list import create_defaults_list
 from hydra._internal.utils import create_config_search_path
 from hydra.core.utils import setup_globals
 from hydra.errors import HydraException
-from hydra.types import RunMode
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
@@ -50,6 +50,13 @@ def config_loader(conf: Path) -> ConfigLoaderImpl:
     return ConfigLoaderImpl(create_config_search_path(str(conf)))
 
 
+def _without_hydra(loader: ConfigLoaderImpl, choices: list[str]) -> Any:
+    """The config for some choices of options. Hydra's own section would triple the time."""
+    overrides, files = loader._parse_overrides_and_create_caching_repo("config", choices)
+    listed = create_defaults_list(files, "config", overrides, prepend_hydra=False, skip_missing=False)
+    return OmegaConf.to_container(loader._compose_config_from_defaults_list(listed.defaults, files))
+
+
 def first_line(error: Exception) -> str:
     return str(error).strip().partition("\n")[0]
 
@@ -73,12 +80,7 @@ class Composer:
             words += ["+file=given"] * (self.user.file is not None)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                composed = self._loader.load_configuration("config", words, RunMode.RUN)
-            self._composed[repr(chosen)] = {
-                key: value
-                for key, value in OmegaConf.to_container(composed).items()  # type: ignore[union-attr]
-                if key != "hydra"
-            }
+                self._composed[repr(chosen)] = _without_hydra(self._loader, words)
         return copy.deepcopy(self._composed[repr(chosen)])
 
     def values(self, given: dict[str, Any]) -> dict[str, Any]:

@@ -8,15 +8,17 @@ import hashlib
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 from numba.core.extending import _Intrinsic
+from numba.core.runtime import rtsys
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -46,15 +48,25 @@ def _cache_folder(function: Callable[..., Any]) -> str:
     return os.path.join(os.environ.get("NUMBA_CACHE_DIR") or os.path.join(home, "lpf"), name)
 
 
+class _QuickCache(FunctionCache):
+    """Numba's cache, less the loading of its compiler, which cached code has no use for."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 def _cached(function: Callable[..., Any], **options: Any) -> Any:
+    compiled = numba.njit(**_OPTIONS, **options)(function)
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = _cache_folder(function)
     try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:  # No folder is writable: compile in every run.
-        return numba.njit(**_OPTIONS, **options)(function)
+        with suppress(RuntimeError):  # No folder is writable: compile in every run.
+            compiled._cache = _QuickCache(function)
     finally:
         numba.config.CACHE_DIR = previous
+    return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Any:

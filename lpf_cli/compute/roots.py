@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy.linalg  # noqa: F401  # Loads the kernels' BLAS before a run limits its threads.
 
 from lpf_cli.compute.jit import kernel
 from lpf_cli.compute.matmul import matmul

@@ -135,6 +135,19 @@ def store(_: Any, row: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, row: Any, index: Any) -> Any:
+    """Start to bring a vector into the second-level cache. Any address will do."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        word, address = ir.IntType(32), builder.gep(args[0], [args[1]])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(address, kind.args[0]), word(0), word(2), word(1)])
+
+    return types.none(row, types.intp), build
+
+
+@intrinsic
 def zeros(_: Any, row: Any) -> Any:
     """A vector of zeros in the row's precision."""
     vector = Vector(row.dtype)

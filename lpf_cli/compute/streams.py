@@ -26,4 +26,5 @@ class Purpose(IntEnum):
 
 
 def stream(seed: int, purpose: Purpose, *indices: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose, *indices)))
+    sequence = np.random.SeedSequence(seed, spawn_key=(int(purpose), *indices))
+    return np.random.Generator(np.random.PCG64(sequence))

@@ -30,9 +30,13 @@ def _register_bytes() -> int:
 REGISTER_BYTES = _register_bytes()
 
 
+def lanes_for(dtype: Any) -> int:
+    return REGISTER_BYTES // np.dtype(dtype).itemsize
+
+
 def strip_cells(size: int, dtype: Any) -> np.ndarray:
     """The cell in each lane of a line's vectors, ghosts included: (length + 2, lanes)."""
-    lanes = REGISTER_BYTES // np.dtype(dtype).itemsize
+    lanes = lanes_for(dtype)
     length = -(-size // lanes)
     return (np.arange(-1, length + 1)[:, None] + np.arange(lanes) * size // lanes) % size
 

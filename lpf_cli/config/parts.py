@@ -11,12 +11,9 @@ from lpf_cli.config.schema import Config
 from lpf_cli.errors import InputError, suggest
 from lpf_cli.filters.base import Context, Filter, Free
 from lpf_cli.filters.blocks import Blocks, Taper
-from lpf_cli.filters.hybrid import HybridFilter
-from lpf_cli.filters.kalman import KalmanFilter, Spreading
 from lpf_cli.filters.mcmc import McmcFilter, Moves
 from lpf_cli.filters.particle import RougheningFilter
 from lpf_cli.filters.roughening import Tempering
-from lpf_cli.filters.steering import Steering
 from lpf_cli.models.base import Model
 from lpf_cli.models.custom import build_custom
 from lpf_cli.models.linear import Linear
@@ -97,6 +94,22 @@ def _blocks(settings: Any, model: Model) -> Blocks:
     return Blocks(model.grid, settings.regions, settings.overlap, settings.halo, taper)
 
 
+def _kalman_filter(settings: schema.Etkf, context: Context, blocks: Blocks, merge: str) -> Filter:
+    # Only these filters wait for SciPy's linear algebra to load.
+    from lpf_cli.filters.hybrid import HybridFilter
+    from lpf_cli.filters.kalman import KalmanFilter, Spreading
+    from lpf_cli.filters.steering import Steering
+
+    spreading = Spreading(
+        settings.inflation, settings.relaxation, settings.rotation, settings.obs_inflation
+    )
+    if not isinstance(settings, schema.Hybrid):
+        return KalmanFilter(context, blocks, merge, spreading)
+    steering = Steering(settings.steering, settings.components, settings.steering_inflation)
+    ess = settings.ess * context.particles
+    return HybridFilter(context, blocks, merge, spreading, ess, steering)
+
+
 def make_filter(config: Config, context: Context) -> Filter:
     settings, jitter, model = config.filter, config.jitter, context.model
     if settings.name == "free":
@@ -109,17 +122,7 @@ def make_filter(config: Config, context: Context) -> Filter:
     if merge not in merges:
         raise InputError(f"This model has no filter.merge={merge}. {suggest(merge, merges)}")
     if isinstance(settings, schema.Etkf):
-        spreading = Spreading(
-            settings.inflation,
-            settings.relaxation,
-            settings.rotation,
-            settings.obs_inflation,
-        )
-        if isinstance(settings, schema.Hybrid):
-            steering = Steering(settings.steering, settings.components, settings.steering_inflation)
-            ess = settings.ess * config.particles
-            return HybridFilter(context, blocks, merge, spreading, ess, steering)
-        return KalmanFilter(context, blocks, merge, spreading)
+        return _kalman_filter(settings, context, blocks, merge)
     follow = getattr(settings, "outside", "") == "follow"
     rule = Tempering(settings.ess * config.particles, settings.max_stages, False, follow)
     if jitter.name != "mcmc":

@@ -143,17 +143,19 @@ class Experiment:
         """
         context, count = self.context, len(self.states)
         noise = np.empty((count, self.setup.config.obs.every, self.model.noise_size))
-        for k in range(count if noise.size else 0):
-            rng = stream(context.seed, Purpose.MEMBER_NOISE, cycle, self.mine.start + k)
-            rng.standard_normal(out=noise[k])
         truth, rescued = None, False
+
+        def draw(batch: slice) -> None:
+            for k in range(batch.start, batch.stop) if noise.size else ():
+                rng = stream(context.seed, Purpose.MEMBER_NOISE, cycle, self.mine.start + k)
+                rng.standard_normal(out=noise[k])
 
         def advance_truth() -> None:
             nonlocal truth, rescued
             if self.setup.truth is not None and self.truth is not None:
                 truth, rescued = self.setup.truth.after(cycle, self.truth)
 
-        fates = context.forecaster.advance(self.states, noise, self._spare, advance_truth)
+        fates = context.forecaster.advance(self.states, noise, self._spare, advance_truth, draw)
         return noise, truth, self.team.join(fates), rescued
 
     def _replace_lost(self, cycle: int, fates: np.ndarray, noise: np.ndarray) -> Weights:

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import scipy.linalg  # noqa: F401  # Loads the kernels' BLAS, so that the limit below covers it.
 from threadpoolctl import threadpool_limits
 
 from lpf_cli.config.storage import to_yaml

@@ -9,6 +9,7 @@ from lpf_cli.filters.weights import Weights
 from lpf_cli.observations.likelihood import Observations, predict
 from lpf_cli.scores.ensemble import SCORES, scores, totals
 from lpf_cli.scores.pointwise import CRPS, ERROR, VARIANCE, survey
+from lpf_cli.scores.spectra import zonal_power
 
 Row = dict[str, Any]
 
@@ -61,7 +62,7 @@ class Scorer:
     def invariants(self, states: np.ndarray, weights: Weights, truth: np.ndarray | None) -> Row:
         if not self.model.invariant_names:
             return {}
-        parts = self.context.forecaster.in_batches(
+        parts = self.context.forecaster.in_few_batches(
             lambda batch: self.model.invariants(states[batch]), len(states)
         )
         row = {"invariants/ensemble": weights.normalised @ self.team.join(np.concatenate(parts))}
@@ -77,8 +78,6 @@ class Scorer:
         maps: np.ndarray,
         cells: np.ndarray,
     ) -> Row:
-        from lpf_cli.scores.spectra import zonal_power
-
         grid, count = self.model.grid, len(weights.log)
         unbiased = count / (count - 1)
         error, variance = self.team.join(maps[[ERROR, VARIANCE]], 2).reshape(2, *self.map_shape)

@@ -15,8 +15,7 @@ from lpf_cli.compute.roots import symmetric_root
 from lpf_cli.filters.base import Analysis, Context, Window
 from lpf_cli.filters.blocks import Blocks
 from lpf_cli.filters.kalman import KalmanFilter, Spreading, etkf_transform
-from lpf_cli.filters.local import LocalData
-from lpf_cli.filters.roughening import split_view
+from lpf_cli.filters.local import LocalData, split_view
 from lpf_cli.filters.steering import Steering, steer
 from lpf_cli.filters.weights import largest_power, reweigh
 from lpf_cli.observations.likelihood import equivalent_sigma, log_likelihoods, predict
@@ -88,19 +87,8 @@ class HybridFilter(KalmanFilter):
         idle = {"particle_share": np.full(self.regions, np.nan), "reruns_rescued": 0}
         return super().idle_diagnostics() | idle
 
-    def _steer(self, window: Window) -> int:
-        directions = self.steering.directions(*window.noise.shape[1:])
-        if not len(directions):
-            return 0
-        team, seen = self.context.team, window.observations
-        predicted = predict(window.values, seen.law)
-        sums = team.total(np.stack([predicted.sum(0), (predicted**2).sum(0)]))
-        mean, square = sums / self.context.particles
-        sigma = equivalent_sigma(seen.observed - mean, square - mean**2, seen.sigma, seen.law)
-        return steer(self.context, window, directions, sigma * self.steering.inflation)
-
     def analyse(self, window: Window) -> Analysis:
-        rescued = self._steer(window)
+        rescued = steer(self.context, window, self.steering)
         data = self.local_data(window.observations, window.values)
         predicted = predict(data.values.T, data.law)
         innovation, variance = data.observed - predicted.mean(axis=1), predicted.var(axis=1, ddof=1)

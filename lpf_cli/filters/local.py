@@ -1,13 +1,15 @@
 """What the filters that work block by block have in common."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from lpf_cli.compute.jit import kernel
+from lpf_cli.compute.simd import pointer
 from lpf_cli.filters.base import Context, Filter
 from lpf_cli.filters.blocks import Blocks, Neighbourhoods
 from lpf_cli.filters.merge import Merger
-from lpf_cli.observations.likelihood import Law, Observations
+from lpf_cli.observations.likelihood import Law, Observations, log_likelihoods
 
 
 class LocalData(NamedTuple):
@@ -20,6 +22,38 @@ class LocalData(NamedTuple):
     near: Neighbourhoods
     sites: np.ndarray
     """Which of the cycle's observations these are."""
+
+
+@kernel
+def columns(matrix: Any, picks: Any) -> Any:
+    """Some columns of a matrix with contiguous rows."""
+    out = np.empty((len(matrix), len(picks)), matrix.dtype)
+    for row in range(len(matrix)):
+        source, target = pointer(matrix[row]), pointer(out[row])
+        for k in range(len(picks)):
+            target[k] = source[picks[k]]
+    return out
+
+
+@kernel
+def _view(data: LocalData, low: int, high: int) -> Any:
+    """The arguments of `log_likelihoods` for some entries of the neighbourhoods."""
+    count = high - low
+    observed, sigma = np.empty(count), np.empty(count)
+    for k in range(count):
+        site = data.near.site[low + k]
+        observed[k], sigma[k] = data.observed[site], data.sigma[site]
+    values = columns(data.values, data.near.site[low:high])
+    return values, observed, sigma, data.near.taper[low:high], data.law
+
+
+@kernel
+def split_view(data: LocalData, block: int, follow: bool) -> Any:
+    """The sites that move with a particle, their view, and each slot's fixed log-likelihood."""
+    low, high = data.near.start[block], data.near.start[block + 1]
+    middle = high if follow else low + data.near.inside[block]
+    fixed = log_likelihoods(*_view(data, middle, high))
+    return data.near.site[low:middle], _view(data, low, middle), fixed
 
 
 class LocalFilter(Filter):

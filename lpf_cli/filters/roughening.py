@@ -10,9 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpf_cli.compute.jit import kernel, summing_kernel
-from lpf_cli.filters.local import LocalData
+from lpf_cli.compute.matmul import matmul, padded
+from lpf_cli.compute.simd import pointer
+from lpf_cli.filters.local import LocalData, columns, split_view
 from lpf_cli.filters.weights import reweigh, tempering_stage
 from lpf_cli.observations.likelihood import log_likelihood, log_likelihoods
+
+SITES_AT_ONCE = 96
 
 
 class Tempering(NamedTuple):
@@ -46,54 +50,34 @@ class Outcome(NamedTuple):
 
 
 @kernel
-def columns(matrix: Any, picks: Any) -> Any:
-    out = np.empty((len(matrix), len(picks)), matrix.dtype)
-    for row in range(len(matrix)):
-        for k in range(len(picks)):
-            out[row, k] = matrix[row, picks[k]]
-    return out
-
-
-@kernel
-def _view(data: LocalData, low: int, high: int) -> Any:
-    """The arguments of `log_likelihoods` for some entries of the neighbourhoods."""
-    count = high - low
-    observed, sigma = np.empty(count), np.empty(count)
-    for k in range(count):
-        site = data.near.site[low + k]
-        observed[k], sigma[k] = data.observed[site], data.sigma[site]
-    values = columns(data.values, data.near.site[low:high])
-    return values, observed, sigma, data.near.taper[low:high], data.law
-
-
-@kernel
-def split_view(data: LocalData, block: int, follow: bool) -> Any:
-    """The sites that move with a particle, their view, and each slot's fixed log-likelihood."""
-    low, high = data.near.start[block], data.near.start[block + 1]
-    middle = high if follow else low + data.near.inside[block]
-    fixed = log_likelihoods(*_view(data, middle, high))
-    return data.near.site[low:middle], _view(data, low, middle), fixed
-
-
-@summing_kernel
-def _quadratic_form(view: Any, modes: Any) -> Any:
-    """The slope (members, modes) and curvature of a Gaussian log-likelihood in the coefficients."""
+def _quadratic_form(view: Any, basis: Any, sites: Any) -> Any:
+    """A Gaussian log-likelihood's slope (members, modes) and curvature in the coefficients."""
     values, observed, sigma, taper, _ = view
-    members, count = values.shape
-    stacked = np.empty((members + len(modes), count), values.dtype)
-    weighted = np.empty_like(modes)
-    for row in range(members):
+    members, modes = len(values), len(basis)
+    pitch = padded(modes)
+    # The residuals and the modes, weighted, times the modes: a batch of sites at a time.
+    left = np.empty((members + modes, SITES_AT_ONCE), values.dtype)
+    right = np.zeros((SITES_AT_ONCE, pitch), values.dtype)
+    product, total = np.empty((len(left), pitch), values.dtype), np.zeros((len(left), modes))
+    precision = np.empty(SITES_AT_ONCE, values.dtype)
+    for low in range(0, len(sites), SITES_AT_ONCE):
+        count, seen = min(SITES_AT_ONCE, len(sites) - low), pointer(observed[low:])
         for s in range(count):
-            stacked[row, s] = observed[s] - values[row, s]
-    precision = np.empty(count, values.dtype)
-    for s in range(count):
-        precision[s] = taper[s] / (sigma[s] * sigma[s])
-    for row in range(len(modes)):
-        for s in range(count):
-            stacked[members + row, s] = modes[row, s]
-            weighted[row, s] = modes[row, s] * precision[s]
-    products = np.dot(stacked, weighted.T)
-    return products[:members], products[members:]
+            precision[s] = taper[low + s] / sigma[low + s] ** 2
+        for row in range(members):
+            line, forecast = pointer(left[row]), pointer(values[row, low:])
+            for s in range(count):
+                line[s] = (seen[s] - forecast[s]) * precision[s]
+        for k in range(modes):
+            line, mode, picks = pointer(left[members + k]), pointer(basis[k]), pointer(sites[low:])
+            for s in range(count):
+                right[s, k] = value = mode[picks[s]]
+                line[s] = value * precision[s]
+        matmul(pointer(product), left[:, :count], pointer(right), modes, pitch)
+        for row in range(len(left)):
+            for k in range(modes):
+                total[row, k] += product[row, k]
+    return total[:members], total[members:]
 
 
 @summing_kernel
@@ -143,9 +127,9 @@ def temper_blocks(
         if not rule.always and reweigh(log_weights, total, 1.0, np.empty(members))[0] >= rule.ess:
             continue
 
-        modes = columns(basis, sites)
-        quadratic = data.law.operator == 0 and data.law.noise == 0 and modes.size > 0
-        slope, curvature = _quadratic_form(view, modes) if quadratic else (modes, modes)
+        quadratic = data.law.operator == 0 and data.law.noise == 0
+        slope, curvature = _quadratic_form(view, basis, sites if quadratic else sites[:0])
+        modes = columns(basis, sites[:0] if quadratic else sites)
         ancestors, coefficients = out.ancestors[block], out.coefficients[block]
         remaining = 1.0
         while remaining > 0:

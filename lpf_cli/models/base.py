@@ -32,6 +32,8 @@ class Model(ABC):
     dtype: Any = np.float64
     thread_safe: bool = False
     """Whether the methods may be called from several threads at once."""
+    batch_invariant: bool = False
+    """Whether a member's result is the same to the last bit whatever others come with it."""
     invariant_names: Sequence[str] = ()
     merges: Sequence[str] = ()
     """The names of the merges, besides `linear`, that `merged_quantity` serves."""

@@ -14,6 +14,8 @@ from lpf_cli.models.base import Model
 
 Out = TypeVar("Out")
 BATCH_NUMBERS = 50_000
+LARGEST_BATCH = 16
+"""In batches of that size. A run cannot stop in the middle of one."""
 
 
 class Fate(IntEnum):
@@ -39,24 +41,44 @@ class Forecaster:
         """Call the model on slices of the members, on several threads if it allows that."""
         return self._workers.map(task, pieces(members, self._batch))
 
+    def in_few_batches(self, task: Callable[[slice], Out], members: int) -> list[Out]:
+        """As `in_batches`, for a task whose result ignores how the members were cut."""
+        return self._workers.map(task, self._few_batches(members))
+
+    def _few_batches(self, members: int) -> list[slice]:
+        """Large ones first, since each costs some Python, then small ones to keep threads even."""
+        if not self.model.batch_invariant:
+            return pieces(members, self._batch)
+        batches, done = [], 0
+        while done < members:
+            share = (members - done) // (2 * self._workers.threads - 1)
+            size = min(max(share, 1), LARGEST_BATCH * self._batch)
+            batches.append(slice(done, done + size))
+            done += size
+        return batches
+
     def advance(
         self,
         start: np.ndarray,
         noise: np.ndarray,
         out: np.ndarray,
         beside: Callable[[], None] | None = None,
+        draw: Callable[[slice], None] | None = None,
     ) -> np.ndarray:
         """Fill `out` with `start` advanced along `noise`, and return each member's `Fate`.
 
-        `beside` is one more model run, to be shared out with the rest.
+        `beside` is one more model run, to be shared out with the rest. `draw` fills a batch of
+        `noise` just before its use, while the other threads are busy.
         """
         fates = np.zeros(len(start), np.int8)
 
         def task(batch: slice) -> None:
+            if draw:
+                draw(batch)
             fates[batch] = self.advance_batch(start[batch], noise[batch], out[batch])
 
         tasks: list[Callable[[], None]] = [
-            partial(task, batch) for batch in pieces(len(start), self._batch)
+            partial(task, batch) for batch in self._few_batches(len(start))
         ]
         self._workers.map(call, [beside, *tasks] if beside else tasks)
         return fates

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from lpf_cli.compute.jit import kernel
+from lpf_cli.compute.simd import pointer
 from lpf_cli.models.base import Model, basis_at, field_offset
 from lpf_cli.models.grid import Axis
 
@@ -12,12 +13,16 @@ from lpf_cli.models.grid import Axis
 @kernel
 def _interpolate(states: Any, index: Any, weight: Any, out: Any) -> None:
     for member in range(len(states)):
-        state = states[member]
+        state, values = pointer(states[member]), out[member]
+        if index.shape[1] == 1:  # Apart, since sites on grid points are the usual case.
+            for site in range(len(index)):
+                values[site] = weight[site, 0] * state[index[site, 0]]
+            continue
         for site in range(len(index)):
             total = 0.0
             for corner in range(index.shape[1]):
                 total += weight[site, corner] * state[index[site, corner]]
-            out[member, site] = total
+            values[site] = total
 
 
 def _position(axis: Axis, coordinate: np.ndarray, offset: np.ndarray) -> np.ndarray:
@@ -70,7 +75,8 @@ class Sites:
         """Each state's value at each site: (members, sites), in the states' precision."""
         out = np.empty((len(states), len(self)), states.dtype)
         if out.size:
-            _interpolate(states.reshape(len(states), -1), self._index, self._weight, out)
+            flat = np.ascontiguousarray(states).reshape(len(states), -1)
+            _interpolate(flat, self._index, self._weight, out)
         return out
 
     def roughening_basis(self) -> np.ndarray:

@@ -9,6 +9,7 @@ from lpf_cli.compute.jit import kernel, piece
 from lpf_cli.compute.matmul import copy
 from lpf_cli.compute.simd import (
     PAD,
+    align_stack,
     if_less,
     lanes,
     load,
@@ -16,6 +17,7 @@ from lpf_cli.compute.simd import (
     minimum,
     offset,
     pointer,
+    prefetch,
     store,
     zeros,
 )
@@ -49,9 +51,15 @@ def sorting_network(count: int) -> np.ndarray:
 
 
 @piece
-def _sort(tile: Any, tile_weights: Any, network: Any, equal: bool) -> None:
-    """Sort each column of the tile, and its weights with it unless they are all equal."""
+def _sort(tile: Any, tile_weights: Any, network: Any, equal: bool, ahead: Any) -> None:
+    """Sort each column of the tile, and its weights with it unless they are all equal.
+
+    Memory is idle meanwhile, so the next tile is fetched: `ahead` is its address and shape.
+    """
+    upcoming, members, apart = ahead
     for pair in range(len(network)):
+        member, vector = divmod(pair, TILE // lanes(tile))
+        prefetch(upcoming, min(member, members - 1) * apart + vector * lanes(tile))
         low, high = network[pair, 0] * TILE, network[pair, 1] * TILE
         for i in range(0, TILE, lanes(tile)):
             a, b = load(tile, low + i), load(tile, high + i)
@@ -70,6 +78,7 @@ def _survey(
     slab: Any, truth: Any, weights: Any, equal: bool, network: Any,
     field: int, low: int, high: int, maps: Any,
 ) -> Any:  # fmt: skip
+    align_stack()
     members = len(slab)
     scratch = np.zeros((4 * members + 5) * TILE, slab.dtype)
     tile = pointer(scratch)
@@ -106,7 +115,8 @@ def _survey(
             store(results, BELOW * TILE + i, below)
 
         # The CRPS is twice the mean pinball loss of the sorted members as quantiles.
-        _sort(tile, tile_weights, network, equal)
+        upcoming = offset(pointer(slab), field * slab.shape[2] + start + TILE)
+        _sort(tile, tile_weights, network, equal, (upcoming, members, slab[0].size))
         for i in range(0, TILE, step):
             level = loss = zeros(tile)
             for m in range(members):

@@ -1,7 +1,6 @@
 """Variance by zonal wavenumber."""
 
 import numpy as np
-from scipy import fft
 
 from lpf_cli.models.grid import Grid
 
@@ -14,10 +13,12 @@ def zonal_power(fields: np.ndarray, grid: Grid) -> np.ndarray:
     size = grid.x.size
     rows = fields.reshape(len(fields), -1, size)
     if grid.x.periodic:
-        parts = fft.rfft(rows).view(rows.dtype)
+        parts = np.fft.rfft(rows).view(rows.dtype)
         power = np.einsum("fjk,fjk->fk", parts, parts).reshape(len(fields), -1, 2).sum(axis=2)
         power[:, 1 : (size + 1) // 2] *= 2
         return power / (size**2 * rows.shape[1])
+    from scipy.fft import dct  # Slow to load.
+
     power = np.zeros((len(fields), 2 * (size // 2 + 1)))
-    power[:, :size] = np.mean(fft.dct(rows, norm="ortho") ** 2, axis=1) / size
+    power[:, :size] = np.mean(dct(rows, norm="ortho") ** 2, axis=1) / size
     return power[:, ::2] + power[:, 1::2]

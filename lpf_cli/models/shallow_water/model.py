@@ -23,6 +23,7 @@ class ShallowWater(Model):
     offsets = MappingProxyType({"u": (0.0, 0.5), "v": (0.5, 0.0)})
     zero_on_walls = ("v",)
     thread_safe = True
+    batch_invariant = True
     invariant_names = ("mass", "energy", "enstrophy")
     merges = ("vorticity",)
 

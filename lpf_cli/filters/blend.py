@@ -1,0 +1,154 @@
+"""The kernel that blends the blocks' proposals, and its list of work.
+
+A slab's points are cut into *tiles* of one SIMD register and *chunks* that stay in cache. A
+block works on the tiles that it touches, two at a time, with weight zero outside itself.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lpf_cli.compute.jit import kernel, piece
+from lpf_cli.compute.matmul import copy
+from lpf_cli.compute.simd import PAD, align_stack, aligned_zeros, lanes, multiply_add, offset, pointer, prefetch
+from lpf_cli.compute.strips import lanes_for, registers, zero
+from lpf_cli.filters.blocks import Blocks
+
+CHUNK = 256
+PITCH = CHUNK + PAD
+GROUP = 5
+"""Members worked on at once, which keeps the FMA pipes full."""
+
+
+class Tiles(NamedTuple):
+    first: np.ndarray
+    """Chunk c has the pairs from `first[c]` to `first[c + 1]`."""
+    pairs: np.ndarray
+    """Rows of a block and two tiles, counted from the chunk's start."""
+    weights: np.ndarray
+    """(pairs, 2, lanes)"""
+
+
+def tiles_of(blocks: Blocks, points: slice, dtype: Any) -> Tiles:
+    """Within a chunk the blocks keep their order, and so does every point's sum."""
+    width = lanes_for(dtype)
+    parts = []
+    for block in range(blocks.count):
+        rows, columns = blocks.spans(block)
+        flat = (rows.cells[:, None] * blocks.grid.x.size + columns.cells).ravel()
+        mine = (flat >= points.start) & (flat < points.stop)
+        weights = np.outer(rows.weights, columns.weights).ravel()
+        parts.append((np.full(mine.sum(), block), flat[mine] - points.start, weights[mine]))
+    block_of, point, weight = map(np.concatenate, zip(*parts, strict=True))
+    turn = point // CHUNK * blocks.count + block_of
+    keys, tile_of = np.unique((turn * CHUNK + point % CHUNK) // width, return_inverse=True)
+    turn, tile = np.divmod(keys, CHUNK // width)
+
+    # A block with an odd number of tiles in a chunk gets one more, of no weight.
+    turns, begins, counts = np.unique(turn, return_index=True, return_counts=True)
+    pair_counts = (counts + 1) // 2
+    starts = np.r_[0, np.cumsum(pair_counts)]
+    slot = np.arange(len(keys)) + np.repeat(2 * starts[:-1] - begins, counts)
+    chunk, owner = np.divmod(np.repeat(turns, pair_counts), blocks.count)
+    paired = np.zeros(2 * len(owner), np.int64)
+    paired[slot] = tile
+    table = aligned_zeros(len(paired) * width, dtype).reshape(-1, width)
+    table[slot[tile_of], point % width] = weight
+    chunks = -(-(points.stop - points.start) // CHUNK)
+    first = np.searchsorted(chunk, np.arange(chunks + 1))
+    return Tiles(first, np.c_[owner, paired.reshape(-1, 2)], table.reshape(-1, 2, width))
+
+
+def scratch_for(members: int, sources: int, dtype: Any) -> np.ndarray:
+    return aligned_zeros((2 * members + sources) * PITCH, dtype)
+
+
+@piece
+def _line(panel: Any, row: int) -> Any:
+    return registers(offset(panel, row * PITCH))
+
+
+@piece
+def _fetch(panel: Any, slab: Any, field: int, start: int, width: int) -> None:
+    count, fields, points = slab.shape
+    for row in range(count):
+        line = offset(pointer(slab), (row * fields + field) * points + start)
+        copy(offset(panel, row * PITCH), line, width)
+
+
+@piece
+def _look_ahead(slab: Any, field: int, start: int, turn: int) -> None:
+    """Prefetch a quarter of one row of a chunk in each turn, while the arithmetic goes on."""
+    count, fields, points = slab.shape
+    row, quarter = divmod(turn, 4)
+    if row < count:
+        line = offset(pointer(slab), (row * fields + field) * points + start)
+        for i in range(0, CHUNK // 4, lanes(line)):
+            prefetch(line, quarter * (CHUNK // 4) + i)
+
+
+@piece
+def _accumulate(sums: Any, factor: Any, values: Any) -> Any:
+    return multiply_add(factor, values[0], sums[0]), multiply_add(factor, values[1], sums[1])
+
+
+@piece
+def _deposit(where: Any, member: int, sums: Any) -> None:
+    blended, parents, members, ancestors, block, tiles, weights = where
+    if member < members:
+        if ancestors.size:
+            parent = _line(parents, ancestors[block, member])
+            sums = parent[tiles[0]] + sums[0], parent[tiles[1]] + sums[1]
+        line = _line(blended, member)
+        line[tiles[0]] = multiply_add(weights[0], sums[0], line[tiles[0]])
+        line[tiles[1]] = multiply_add(weights[1], sums[1], line[tiles[1]])
+
+
+@kernel
+def blend(
+    first: int, stop: int, out: Any, forecast: Any, ancestors: Any, mix: Any, source: Any,
+    work: Tiles, scratch: Any,
+) -> None:  # fmt: skip
+    """Fill chunks `first` to `stop` of the slab `out`. `ancestors` or `mix` may be empty."""
+    align_stack()
+    members, fields, points = out.shape
+    sources, last = mix.shape[2], members - 1
+    blended = pointer(scratch)
+    parents, panel = offset(blended, members * PITCH), offset(blended, 2 * members * PITCH)
+    nothing = zero(registers(blended))
+    for field in range(fields):
+        for chunk in range(first, stop):
+            start, width = chunk * CHUNK, min(CHUNK, points - chunk * CHUNK)
+            if ancestors.size:
+                _fetch(parents, forecast, field, start, width)
+            if sources:
+                _fetch(panel, source, field, start, width)
+            for i in range(members * PITCH):
+                blended[i] = 0
+            turn = 0
+            for pair in range(work.first[chunk], work.first[chunk + 1]):
+                block, tiles = work.pairs[pair, 0], (work.pairs[pair, 1], work.pairs[pair, 2])
+                weights = offset(registers(pointer(work.weights)), 2 * pair)
+                where = (blended, parents, members, ancestors, block, tiles, weights)
+                factors = offset(pointer(mix), block * members * sources)
+                for m in range(0, members, GROUP):
+                    _look_ahead(out, field, start, turn)
+                    _look_ahead(forecast, field, start + CHUNK, turn)
+                    _look_ahead(source, field, start + CHUNK, turn)
+                    turn += 1
+                    sum0 = sum1 = sum2 = sum3 = sum4 = (nothing, nothing)
+                    for k in range(sources):
+                        values = _line(panel, k)[tiles[0]], _line(panel, k)[tiles[1]]
+                        sum0 = _accumulate(sum0, factors[m * sources + k], values)
+                        sum1 = _accumulate(sum1, factors[min(m + 1, last) * sources + k], values)
+                        sum2 = _accumulate(sum2, factors[min(m + 2, last) * sources + k], values)
+                        sum3 = _accumulate(sum3, factors[min(m + 3, last) * sources + k], values)
+                        sum4 = _accumulate(sum4, factors[min(m + 4, last) * sources + k], values)
+                    _deposit(where, m, sum0)
+                    _deposit(where, m + 1, sum1)
+                    _deposit(where, m + 2, sum2)
+                    _deposit(where, m + 3, sum3)
+                    _deposit(where, m + 4, sum4)
+            for member in range(members):
+                line = offset(pointer(out), (member * fields + field) * points + start)
+                copy(line, offset(blended, member * PITCH), width)
