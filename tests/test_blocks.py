@@ -7,6 +7,8 @@ from lpf_cli.filters.blocks import Blocks, Taper, gaspari_cohn
 from lpf_cli.filters.merge import Plan
 from lpf_cli.observations.sites import Sites
 
+DOUBLE = "model.precision=float64"
+
 
 def merged(setup, plan, states):
     slab = states.reshape(*states.shape[:2], -1)
@@ -17,7 +19,7 @@ def merged(setup, plan, states):
 
 def test_merge_equals_the_papers_edge_and_corner_formulas():
     """Nine blocks of 10 cells reach 2 cells out, and block b proposes member b."""
-    setup = setup_of("model.size=30 obs=grid4 filter.regions=9 filter.overlap=0.2")
+    setup = setup_of("model.size=30 obs=grid4 filter.regions=9 filter.overlap=0.2", DOUBLE)
     local = np.random.default_rng(0).standard_normal((9, 3, 30, 30))
     result = merged(setup, Plan(np.repeat(np.arange(9)[:, None], 9, axis=1), None), local)[0]
     rise = np.linspace(0, 1, 4)
@@ -43,7 +45,7 @@ def test_merge_equals_the_papers_edge_and_corner_formulas():
     ]
     for rows, columns, formula in cases:
         expected = formula(lambda b, r=rows, c=columns: part(local[b], r, c))
-        np.testing.assert_allclose(part(result, rows, columns), expected, atol=1e-6)
+        np.testing.assert_allclose(part(result, rows, columns), expected, atol=1e-14)
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -58,7 +60,7 @@ def test_blending_weights_sum_to_one(seed):
 
 
 def test_merge_with_a_basis_equals_the_plain_sum():
-    setup = setup_of("model.size=45 obs=grid4 filter.regions=16 filter.overlap=0.7")
+    setup = setup_of("model.size=45 obs=grid4 filter.regions=16 filter.overlap=0.7", DOUBLE)
     rng = np.random.default_rng(0)
     states, basis = rng.standard_normal((7, 3, 45, 45)), rng.standard_normal((5, 3, 45 * 45))
     plan = Plan(rng.integers(7, size=(16, 7)), rng.standard_normal((16, 7, 5)), basis)
@@ -67,7 +69,7 @@ def test_merge_with_a_basis_equals_the_plain_sum():
         * (states[plan.ancestors[b]] + np.tensordot(plan.mix[b], basis, 1).reshape(states.shape))
         for b in range(16)
     )
-    np.testing.assert_allclose(merged(setup, plan, states), expected, atol=1e-5)
+    np.testing.assert_allclose(merged(setup, plan, states), expected, atol=1e-13)
 
 
 def test_taper_is_exponential_in_the_distance_from_the_block_and_wraps():

@@ -5,6 +5,7 @@ from kalman_reference import errors, kalman_update, root_mean_squares
 from scipy.special import softmax
 
 from lpf_cli.filters.roughening import Outcome, Tempering, temper_blocks
+from lpf_cli.filters.steering import steer
 from lpf_cli.results.summary import notes
 
 TINY = ["model.size=4", "cycles=3"]
@@ -175,7 +176,7 @@ def test_steering_draws_each_member_from_its_own_posterior_of_the_noise():
     mean, covariance, _ = kalman_update(
         prior.mean(0), np.cov(prior.T), np.eye(4), seen.observed, sigma
     )
-    experiment.setup.filter._steer(window)
+    steer(experiment.context, window, experiment.setup.filter.steering)
     np.testing.assert_allclose(window.forecast[:, 0].mean(axis=0), mean, atol=0.02)
     np.testing.assert_allclose(np.cov(window.forecast[:, 0].T), covariance, atol=0.015)
 

@@ -4,8 +4,6 @@ from helpers import model_of
 from reference_scheme import step
 from scipy.integrate import solve_ivp
 
-from lpf_cli.models.shallow_water.noise import packed
-
 EXACT = "model.precision=float64 model.viscosity=0"
 
 
@@ -20,10 +18,9 @@ def calm(model, state, steps):
     return model.advance(state[None].copy(), np.zeros((1, steps, model.noise_size)))[0]
 
 
-@pytest.mark.parametrize(
-    ("size", "precision", "tolerance"),
-    [(16, "float64", 1e-13), (19, "float64", 1e-13), (27, "float32", 5e-6), (128, "float32", 5e-6)],
-)
+# Sizes that leave every remainder of strips, tiles and the noise's symmetries.
+@pytest.mark.parametrize("size", [*range(16, 25), 27, 34, 63, 66, 75, 128])
+@pytest.mark.parametrize(("precision", "tolerance"), [("float64", 1e-13), ("float32", 5e-6)])
 def test_kernel_equals_its_numpy_twin(size, precision, tolerance):
     model = model_of(f"model.size={size} model.precision={precision} model.viscosity=1e-3")
     rng = np.random.default_rng(size)
@@ -34,6 +31,28 @@ def test_kernel_equals_its_numpy_twin(size, precision, tolerance):
         for increments in path:
             twin = step(np, model, twin, increments)
         np.testing.assert_allclose(moved, twin, atol=tolerance, rtol=0)
+
+
+@pytest.mark.parametrize("modes", [1, 2, 8])
+def test_kernel_takes_any_number_of_noise_modes(modes):
+    model = model_of(f"{EXACT} model.size=18 model.noise_modes={modes}")
+    rng = np.random.default_rng(modes)
+    start, noise = model.initial(rng), rng.standard_normal(modes)
+    moved = model.advance(start[None].copy(), noise[None, None])[0]
+    np.testing.assert_allclose(moved, step(np, model, start, noise), atol=1e-13, rtol=0)
+
+
+@pytest.mark.parametrize("size", [17, 22, 32, 75])
+def test_a_members_bits_ignore_its_batch_and_how_the_steps_are_cut(size):
+    model = model_of(f"model.size={size}")
+    rng = np.random.default_rng(size)
+    start, noise = model.initial(rng), rng.standard_normal((2, 30, 25))
+    alone = start[None].copy()
+    for k in range(30):
+        alone = model.advance(alone, noise[1:, k : k + 1])
+    after_a_wreck = model.advance(np.stack([np.nan * start, start]), noise)[1]
+    assert np.isfinite(alone).all()
+    np.testing.assert_array_equal(after_a_wreck, alone[0])
 
 
 @pytest.mark.parametrize("regime", "SM")
@@ -97,11 +116,11 @@ def test_geostrophic_jet_stays_steady():
 
 def test_noise_transports_in_the_stratonovich_sense():
     """Under a uniform ξ alone, η(x, t) = η(x − ξW, 0). Itô's reading would amplify the wave."""
-    model = model_of(f"{EXACT} model.size=128 model.noise_modes=1")
+    model = model_of(f"{EXACT} model.size=127 model.noise_modes=1")
     model.froude = model.rossby = np.inf
-    of_x = np.zeros((2, 1, 128))
+    of_x = np.zeros((2, 1, 127))
     of_x[0] = 0.1
-    model._packed = packed(np.ones((2, 128, 1)), of_x, model.dtype)
+    model.noise_factors = np.ones((2, 127, 1)), of_x  # Only a grid of odd size takes any factors.
     x = points(model)[2][0]
     noise = np.random.default_rng(1).standard_normal((1, 1000, 1))
     shift = 0.1 * noise.sum() * np.sqrt(model.dt)

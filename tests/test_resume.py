@@ -135,6 +135,7 @@ def test_tracing_changes_no_result_and_matches_shorter_cycles(run):
     np.testing.assert_array_equal(traced["analysis/rb"], run(SMALL)["analysis/rb"])
     np.testing.assert_array_equal(traced["trace/rb"][1::2], traced["analysis/rb"])
     halves = run(SMALL, "obs.every=5 cycles=12 snapshots.every=1")
+    np.testing.assert_allclose(traced["trace/rb"][0], halves["forecast/rb"][0], rtol=1e-5)
     np.testing.assert_array_equal(traced["trace/truth"], halves["snapshots/truth"][:, :, 10, 6])
     assert list(np.isfinite(traced["trace/observation"][:, 2])) == [False, True] * 6
 

@@ -53,7 +53,9 @@ def config_loader(conf: Path) -> ConfigLoaderImpl:
 def _without_hydra(loader: ConfigLoaderImpl, choices: list[str]) -> Any:
     """The config for some choices of options. Hydra's own section would triple the time."""
     overrides, files = loader._parse_overrides_and_create_caching_repo("config", choices)
-    listed = create_defaults_list(files, "config", overrides, prepend_hydra=False, skip_missing=False)
+    listed = create_defaults_list(
+        files, "config", overrides, prepend_hydra=False, skip_missing=False
+    )
     return OmegaConf.to_container(loader._compose_config_from_defaults_list(listed.defaults, files))
 
 

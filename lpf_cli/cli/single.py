@@ -63,7 +63,7 @@ def start(config: Config) -> Result | None:
             return Result(folder / RESULT) if team.rank == 0 else None
 
 
-def stored_run(folder: Path, changes: dict[str, Any], trust: bool) -> tuple[Config, Result | None]:
+def stored_run(folder: Path, changes: dict[str, Any]) -> tuple[Config, Result | None]:
     """A folder's config with `changes`, and its result if it has begun."""
     if (folder / RESULT).exists():
         stored = Result(folder / RESULT)
@@ -83,12 +83,15 @@ def stored_run(folder: Path, changes: dict[str, Any], trust: bool) -> tuple[Conf
         and (config.cycles or 0) <= stored.cycles
     ):
         raise InputError(f"{folder} has {stored.cycles} cycles already. Ask for more than that.")
-    if config.model.name == "custom" and not trust and not is_done(config, stored):
+    return config, stored
+
+
+def check_trust(folder: Path, config: Config, trust: bool) -> None:
+    if config.model.name == "custom" and not trust:
         raise InputError(
             f"{folder} names the code {config.model.source}, and resuming would run it. If you "
             "trust it, add --trust."
         )
-    return config, stored
 
 
 def is_done(config: Config, stored: Result | None) -> bool:
@@ -96,11 +99,12 @@ def is_done(config: Config, stored: Result | None) -> bool:
 
 
 def resume(folder: Path, changes: dict[str, Any], trust: bool) -> Result | None:
-    team = team_for(stored_run(folder, changes, trust)[0].parallel)
+    team = team_for(stored_run(folder, changes)[0].parallel)
     with compile_notice(team.rank == 0), _claimed(folder, team):
-        config, stored = stored_run(folder, changes, trust)  # Again, now that it cannot change.
+        config, stored = stored_run(folder, changes)  # Again, now that it cannot change.
         team.gather(None)
         if not is_done(config, stored):
+            check_trust(folder, config, trust)
             stop = threading.Event()
             _drive(prepare(config, team, stop), folder, stored, stop)
         return Result(folder / RESULT) if team.rank == 0 else None

@@ -3,13 +3,14 @@
 import re
 import shlex
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lpf_cli.cli.compose import Job, Request
 from lpf_cli.cli.console import aligned, say
 from lpf_cli.cli.launch import JobTask, Launcher
-from lpf_cli.cli.single import compile_notice, is_done, stored_run
+from lpf_cli.cli.single import check_trust, compile_notice, is_done, stored_run
 from lpf_cli.compute.team import Team
+from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import to_yaml
 from lpf_cli.errors import InputError, RunError
 from lpf_cli.experiment.setup import prepare
@@ -60,12 +61,18 @@ def resume(folder: Path, changes: dict[str, Any], words: list[str], trust: bool)
         return _finish(folder, launcher, changes, trust, closing=True)
 
 
-def _survey(folder: Path, changes: dict[str, Any]) -> tuple[list[Result], dict[Path, str]]:
-    """The finished jobs' results, and for each other job the reason."""
-    done, undone = [], {}
+class Survey(NamedTuple):
+    done: list[Result]
+    undone: dict[Path, str]
+    """Each other job, and why it is not done."""
+    runnable: dict[Path, Config]
+
+
+def _survey(folder: Path, changes: dict[str, Any]) -> Survey:
+    done, undone, runnable = survey = Survey([], {}, {})
     for job in jobs_of(folder):
         try:
-            config, stored = stored_run(job, changes, trust=True)
+            config, stored = stored_run(job, changes)
         except InputError as error:
             undone[job] = str(error)
             continue
@@ -75,19 +82,16 @@ def _survey(folder: Path, changes: dict[str, Any]) -> tuple[list[Result], dict[P
             log = (job / LOG).read_text("utf-8", "replace") if (job / LOG).exists() else ""
             messages = re.findall(r"(?m)^lpf: (.*)", log)
             undone[job] = messages[-1] if messages else stored.status if stored else "not started"
-    return done, undone
+            runnable[job] = config
+    return survey
 
 
 def _finish(
     folder: Path, launcher: Launcher, changes: dict[str, Any], trust: bool, closing: bool
 ) -> list[Result]:
     task = JobTask([], [])
-    for job in _survey(folder, changes)[1]:
-        try:
-            config, _ = stored_run(job, changes, trust=True)
-        except InputError:
-            continue  # It is named at the end.
-        stored_run(job, changes, trust)
+    for job, config in _survey(folder, changes).runnable.items():
+        check_trust(job, config, trust)
         settings = changes | {"threads": config.threads or launcher.threads}
         task.folders.append(str(job.absolute()))
         task.words.append(["--trust", *(f"{k}={show(v)}" for k, v in settings.items())])
@@ -95,7 +99,7 @@ def _finish(
     if task.folders:
         say(f"Running {len(task.folders)} jobs in {folder}")
         stopped = launcher.launch(folder.absolute(), task)
-    done, undone = _survey(folder, changes)
+    done, undone, _ = _survey(folder, changes)
     if done and closing:
         groups, _ = group_runs(done)
         print(aligned(summary_table(groups, summary_rows(groups))), folder, sep="\n")

@@ -8,7 +8,6 @@ Strip k starts at cell ⌊k·size / lanes⌋. Where that leaves it one cell shor
 of the next strip's first cell, which stays equal because it goes through the same arithmetic.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -86,18 +85,37 @@ def short_strips(scratch: Any, size: int) -> Any:
     return scratch[0]
 
 
-def _rotation(by: Callable[[int], int]) -> Any:
+def _rotation(by: int) -> Any:
     @intrinsic
     def rotate(_: Any, vector: Any) -> Any:
-        picks = [(lane + by(vector.lanes)) % vector.lanes for lane in range(vector.lanes)]
-        return vector(vector), lambda _, builder, __, args: shuffle(builder, *args * 2, picks)
+        picks = [(lane + by) % vector.lanes for lane in range(vector.lanes)]
+        return vector(vector), lambda _, builder, __, a: shuffle(builder, a[0], a[0], picks)
 
     return rotate
 
 
-_from_west, _from_east = _rotation(lambda _: -1), _rotation(lambda _: 1)
-half_turn = _rotation(lambda lanes: lanes // 2)
-"""The values half-way round a line of even size."""
+_from_west, _from_east = _rotation(-1), _rotation(1)
+
+
+@intrinsic
+def repeated(_: Any, line: Any, numbers: Any, index: Any) -> Any:
+    """Half a vector of `numbers`, twice. In a line of even size the halves are opposite."""
+    half = line.dtype.lanes // 2
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        halves = builder.bitcast(args[1], ir.VectorType(args[1].type.pointee, half).as_pointer())
+        values = builder.load(builder.gep(halves, [args[2]]), align=4)
+        return shuffle(builder, values, values, [*range(half)] * 2)
+
+    return line.dtype(line, numbers, types.intp), build
+
+
+@intrinsic
+def half_signs(_: Any, line: Any) -> Any:
+    """One in the first half of the lanes, and minus one in the second."""
+    kind, half = line.dtype, line.dtype.lanes // 2
+    signs = [1.0] * half + [-1.0] * half
+    return kind(line), lambda context, *_: ir.Constant(context.get_value_type(kind), signs)
 
 
 @piece

@@ -117,8 +117,8 @@ class Experiment:
             row |= setup.scorer.snapshot(states, analysis.weights, truth, maps, cells)
             row["snapshot"] = cycle
         if setup.tracer and truth is not None:
-            seen = window.observations
-            traced += setup.tracer.at_analysis(cycle, states, analysis.weights, truth, seen)
+            now = (states, analysis.weights, truth, window.observations)
+            traced += setup.tracer.at_analysis(cycle, scores["rb"], *now)
         self._lap("scores")
 
         if states is self._spare:

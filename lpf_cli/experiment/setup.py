@@ -108,10 +108,10 @@ def prepare(config: Config, team: Team, stop: threading.Event | None = None) -> 
     twin = config.obs.name != "file"
     truth = Truth(forecaster, config.seed, config.obs.every, stored) if twin or stored else None
 
-    scorer, tracer = Scorer(context), None
+    tracer = None
     if config.trace.every or config.trace.point:
         if truth is None or stored:
             raise InputError("trace needs the truth between cycles. Use it in twin experiments.")
-        tracer = Tracer(scorer, config.trace, config.obs.every)
+        tracer = Tracer(context, config.trace, config.obs.every)
     config = dataclasses.replace(config, cycles=cycles)
-    return Setup(config, cycles, context, observer, chosen, truth, initial, scorer, tracer)
+    return Setup(config, cycles, context, observer, chosen, truth, initial, Scorer(context), tracer)

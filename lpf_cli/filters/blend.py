@@ -10,7 +10,16 @@ import numpy as np
 
 from lpf_cli.compute.jit import kernel, piece
 from lpf_cli.compute.matmul import copy
-from lpf_cli.compute.simd import PAD, align_stack, aligned_zeros, lanes, multiply_add, offset, pointer, prefetch
+from lpf_cli.compute.simd import (
+    PAD,
+    align_stack,
+    aligned_zeros,
+    lanes,
+    multiply_add,
+    offset,
+    pointer,
+    prefetch,
+)
 from lpf_cli.compute.strips import lanes_for, registers, zero
 from lpf_cli.filters.blocks import Blocks
 

@@ -44,7 +44,9 @@ class Merger:
 
         def task(chunks: slice) -> None:
             scratch = scratch_for(len(slab), mix.shape[2], slab.dtype)
-            blend(chunks.start, chunks.stop, out, slab, ancestors, mix, source, self._tiles, scratch)
+            blend(
+                chunks.start, chunks.stop, out, slab, ancestors, mix, source, self._tiles, scratch
+            )
 
         workers = self.context.workers
         workers.map(task, workers.split(len(self._tiles.first) - 1))

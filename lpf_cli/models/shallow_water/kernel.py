@@ -22,7 +22,7 @@ from lpf_cli.compute.strips import (
     zero,
 )
 from lpf_cli.models.shallow_water.stencil import ETA, Coefficients, U, V, from_ghost, increments
-from lpf_cli.models.shallow_water.transport import Transport, fill_table, unfold_row
+from lpf_cli.models.shallow_water.transport import Transport, fill_table, noise_rows
 
 BAND = 4
 """Rows that a stage does in one turn, so that the next stage need not wait for the last store."""
@@ -30,19 +30,22 @@ RING = 8
 
 
 def workspace(size: int, dtype: Any) -> np.ndarray:
-    """Scratch for one thread: the state, three stages' rings, the noise's ring and four carries."""
-    lines = 3 * (size + 1) + 3 * 3 * RING + 2 * RING + 4 * 4
+    """Scratch for one thread: the state, three stages' rings and four carries."""
+    lines = 3 * (size + 1) + 3 * 3 * RING + 4 * 4
     return aligned_zeros(lines * strip_cells(size, dtype).size, dtype)
+
+
+def length_tag(size: int, dtype: Any) -> tuple[int, ...]:
+    """A row's length as a tuple's, which Numba compiles in. That saves a twentieth of the time.
+
+    It is empty for grids so small or so wide that a kernel of their own would not pay.
+    """
+    return (0,) * (len(strip_cells(size, dtype)) - 2) if 96 <= size <= 256 else ()
 
 
 @piece
 def _ring_row(rings: Any, stage: int, j: int, pitch: int) -> Any:
     return opaque(offset(rings, (stage * RING + (j & (RING - 1))) * 3 * pitch))
-
-
-@piece
-def _noise_row(ring: Any, j: int, pitch: int) -> Any:
-    return opaque(offset(ring, (j & (RING - 1)) * 2 * pitch))
 
 
 @piece
@@ -74,8 +77,7 @@ def _combine(stages: Any, k: int, weight: Any, slope: Any) -> None:
 
 @piece
 def _stage_row(memory: Any, stage: int, j: int, size: int, tau: Any, c: Coefficients) -> None:
-    state, rings, noise_ring, carries, short = memory
-    length = strip_length(state, size)
+    state, rings, carries, table, length, short = memory
     pitch = length + 2
     start = opaque(offset(state, 3 * j * pitch))
     if stage == 0:
@@ -90,8 +92,7 @@ def _stage_row(memory: Any, stage: int, j: int, size: int, tau: Any, c: Coeffici
     if j == size - 1:
         _beyond_north_wall(above, row, length)
 
-    xi, xi_above = _noise_row(noise_ring, j, pitch), _noise_row(noise_ring, j + 1, pitch)
-    rows = (row, above, xi, xi_above, carry)
+    rows = (row, above, noise_rows(table, j, size), carry)
     handed = from_ghost(rows, c)
     weight = tau * (1.0 if stage == 2 else 0.5)
     if stage < 3:
@@ -114,22 +115,20 @@ def _stage_row(memory: Any, stage: int, j: int, size: int, tau: Any, c: Coeffici
 
 @kernel
 def advance(
-    states: Any, rates: Any, noise: Transport, tau: float, c: Coefficients, work: Any
+    states: Any, rates: Any, noise: Transport, tau: float, c: Coefficients, work: Any, tag: Any
 ) -> None:
     """Advance `states` (n, 3, size, size) in place. `rates` (n, steps, modes) is dW / δt.
 
-    `tau` is δt / δx.
+    `tau` is δt / δx, and `tag` the `length_tag`.
     """
     align_stack()
     size, base = states.shape[2], registers(pointer(work))
-    length = strip_length(base, size)
+    length = len(tag) if len(tag) else strip_length(base, size)
     pitch, short = length + 2, short_strips(base, size)
     rings = offset(base, 3 * (size + 1) * pitch)
-    noise_ring = offset(rings, 3 * 3 * RING * pitch)
-    carries = offset(noise_ring, 2 * RING * pitch)
-    # Each pointer skips its first row's ghost.
-    state, noise_ring = offset(base, 3), offset(noise_ring, 2)
-    memory = (state, offset(rings, 3), noise_ring, offset(carries, 4), short)
+    carries = offset(rings, 3 * 3 * RING * pitch)
+    state = offset(base, 3)  # Each pointer skips its first row's ghost.
+    memory = (state, offset(rings, 3), offset(carries, 4), noise.table, length, short)
     for member in range(len(states)):
         given = offset(pointer(states), member * 3 * size * size)
         for j in range(size):
@@ -138,10 +137,8 @@ def advance(
                 cut(offset(row, field), 3, offset(given, (field * size + j) * size), size)
             _close_row(row, j, length, short)
         for step in range(rates.shape[1]):
-            fill_table(noise, rates[member, step])
-            for front in range(-1, size + 3, BAND):
-                for j in range(front + 1, min(front + BAND, size) + 1):
-                    unfold_row(_noise_row(noise_ring, j, pitch), noise.table, j, size, pitch)
+            fill_table(noise, rates[member, step], size, pitch)
+            for front in range(0, size + 3, BAND):
                 for stage in range(4):
                     for j in range(max(front - stage, 0), min(front - stage + BAND, size)):
                         _stage_row(memory, stage, j, size, tau, c)

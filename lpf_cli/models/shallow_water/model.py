@@ -53,6 +53,7 @@ class ShallowWater(Model):
             size, noise_modes, noise_amplitude, noise_decay, noise_seed
         )
         self._zero_at_walls = "eta" if basis == "printed" else "v"
+        self._tag = kernel.length_tag(size, self.dtype)
         self._local = threading.local()
 
         # The physical range follows from the mean depth and the speed of gravity waves on it.
@@ -74,7 +75,9 @@ class ShallowWater(Model):
                 f"this regime and viscosity. Set model.dt to {0.8 * limit:.2g} or less."
             )
 
-    def _integrate(self, states: np.ndarray, rates: np.ndarray, dt: float, viscosity: float) -> None:
+    def _integrate(
+        self, states: np.ndarray, rates: np.ndarray, dt: float, viscosity: float
+    ) -> None:
         """`rates` is dW / δt."""
         mine, real = self._local, self.dtype.type
         if not hasattr(mine, "work"):
@@ -86,7 +89,9 @@ class ShallowWater(Model):
             viscosity=real(4 * viscosity * self.size),
         )
         rates = np.ascontiguousarray(rates, self.dtype)
-        kernel.advance(states, rates, mine.noise, dt * self.size, coefficients, mine.work)
+        kernel.advance(
+            states, rates, mine.noise, dt * self.size, coefficients, mine.work, self._tag
+        )
 
     def advance(self, states: np.ndarray, noise: np.ndarray) -> np.ndarray:
         states = np.ascontiguousarray(states, self.dtype)

@@ -15,7 +15,7 @@ from lpf_cli.compute.jit import piece
 from lpf_cli.compute.simd import multiply_add
 
 U, V, ETA = range(3)
-"""A row of the state has three entries for each cell, and a row of ξ the first two."""
+"""A row of the state has three entries for each cell."""
 FORCE_U, FORCE_V, FLUX, WORK = range(4)
 """A carry row has four."""
 
@@ -32,21 +32,21 @@ def _faces(rows: Any, i: int, c: Coefficients) -> Any:
 
     Each face adds u (u + 2ξ) to that term, and its share of −ν div u.
     """
-    row, above, xi, xi_above, carry = rows
+    row, above, (xi_u, _, xi_v, sign), carry = rows
     u, v = row[3 * i + U], above[3 * i + V]
-    a_u, a_v = u + xi[2 * i + U], v + xi_above[2 * i + V]
-    pull_u, pull_v = a_u + xi[2 * i + U], a_v + xi_above[2 * i + V]
+    a_u, a_v = u + xi_u[i], multiply_add(sign, xi_v[i], v)
+    pull_u, pull_v = a_u + xi_u[i], multiply_add(sign, xi_v[i], a_v)
     partial = multiply_add(c.gravity, row[3 * i + ETA], carry[4 * i + WORK])
-    partial = multiply_add(-c.viscosity, v, multiply_add(v, pull_v, partial))
+    partial = multiply_add(v, pull_v - c.viscosity, partial)
     partial = multiply_add(u, pull_u + c.viscosity, partial)
-    carry[4 * i + WORK] = multiply_add(c.viscosity, v, v * pull_v)
+    carry[4 * i + WORK] = v * (pull_v + c.viscosity)
     return (u, v, a_u, pull_u), (a_v, partial)
 
 
 @piece
 def _east_side(rows: Any, i: int, cell: Any, c: Coefficients) -> Any:
     """Cell i's Bernoulli term, the force on v from its north-east corner, and what it hands on."""
-    row, above, _, xi_above, carry = rows
+    row, above, (_, xi_above, _, _), carry = rows
     a_north, partial = cell
     east = i + 1
     (u, v, a_u, pull_u), next_cell = _faces(rows, east, c)
@@ -56,9 +56,8 @@ def _east_side(rows: Any, i: int, cell: Any, c: Coefficients) -> Any:
     u_above = above[3 * east + U]
     vorticity = (v - above[3 * i + V]) - (u_above - u)
     absolute, stress = vorticity + c.rotation, c.viscosity * vorticity
-    along, across = a_u + (u_above + xi_above[2 * east + U]), a_north + next_cell[0]
-    du = multiply_add(-c.viscosity, vorticity, carry[4 * east + FORCE_U])
-    du = multiply_add(absolute, across, du) + bernoulli
+    along, across = a_u + (u_above + xi_above[east]), a_north + next_cell[0]
+    du = multiply_add(absolute, across, carry[4 * east + FORCE_U] - stress) + bernoulli
     carry[4 * east + FORCE_U] = multiply_add(absolute, across, stress)
 
     flux = a_u * (row[3 * i + ETA] + row[3 * east + ETA])
@@ -76,9 +75,9 @@ def from_ghost(rows: Any, c: Coefficients) -> Any:
 def increments(rows: Any, i: int, handed: Any, c: Coefficients) -> Any:
     """(du, dv, dη) of cell i, and what it hands to the next.
 
-    `rows` are this row and the one above, the same two of ξ, and the carry row.
+    `rows` are this row and the one above, the `noise_rows`, and the carry row.
     """
-    row, above, _, _, carry = rows
+    row, above, _, carry = rows
     cell, (du, force_west, flux_west) = handed
     a_north, depth_north = cell[0], row[3 * i + ETA] + above[3 * i + ETA]
     inflow = flux_west + multiply_add(-a_north, depth_north, carry[4 * i + FLUX])

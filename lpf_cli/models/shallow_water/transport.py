@@ -1,8 +1,8 @@
-"""The noise velocity ξ = Σ ξ_n dW_n / δt of one step, row by row.
+"""The noise velocity ξ = Σ ξ_n dW_n / δt of one step, as a table of its southern rows.
 
-Each ξ_n is a wave in y times a wave in x, so the sum is a matrix product. Only the southern
-quarter of the rows needs it. The north mirrors the south, and the second quarter mirrors the
-first, half-way round the channel. Grids of odd size lack that second symmetry.
+The north mirrors the south, with the sign of ξ_v changed. Each ξ_n is a wave in y times a wave
+in x, so the sum is a matrix product. On a grid of even size, a quarter of that product is enough:
+half-way round the channel, and mirrored about y = ¼, a mode is itself but for its sign.
 """
 
 from typing import Any, NamedTuple
@@ -11,52 +11,87 @@ import numpy as np
 
 from lpf_cli.compute.jit import piece
 from lpf_cli.compute.matmul import matmul
-from lpf_cli.compute.simd import PAD, aligned_zeros, offset, pointer
-from lpf_cli.compute.strips import half_turn, registers, strip_cells
+from lpf_cli.compute.simd import PAD, aligned_zeros, multiply_add, offset, opaque, pointer
+from lpf_cli.compute.strips import half_signs, registers, repeated, strip_cells
+from lpf_cli.models.shallow_water.stencil import U, V
 
 
 class Transport(NamedTuple):
-    """The factors of ξ_n and one thread's scratch. The first axis, but of `scaled`, is u and v."""
+    """The factors of ξ_n, and one thread's scratch. Odd and even n are two groups, or one."""
 
     of_y: np.ndarray
+    """(u and v, groups, rows, modes)"""
     of_x: np.ndarray
+    """(u and v, groups, modes, width)"""
     scaled: np.ndarray
+    sums: np.ndarray
     table: np.ndarray
+
+
+def _padded_rows(shape: tuple[int, ...], width: int, dtype: Any) -> np.ndarray:
+    width = -(-width // PAD) * PAD
+    return aligned_zeros(int(np.prod(shape)) * width, dtype).reshape(*shape, width)
 
 
 def transport(of_y: np.ndarray, of_x: np.ndarray, dtype: Any) -> Transport:
     """From the factors of y (2, size, modes) and of x (2, modes, size)."""
     _, modes, size = of_x.shape
-    cells, rows = strip_cells(size, dtype).ravel(), size // (2 if size % 2 else 4) + 1
-    width = -(-len(cells) // PAD) * PAD
-    lines, table = (aligned_zeros(2 * n * width, dtype).reshape(2, n, width) for n in (modes, rows))
-    lines[:, :, : len(cells)] = of_x[:, :, cells]
-    return Transport(of_y[:, :rows].astype(dtype, "C"), lines, np.empty((rows, modes), dtype), table)
+    cells, groups = strip_cells(size, dtype), 1 if size % 2 else 2
+    columns = cells[:, : cells.shape[1] // groups].ravel()
+    rows, each = size // (2 * groups) + 1, -(-modes // groups)
+    left = np.zeros((2, groups, rows, each), dtype)
+    right = _padded_rows((2, groups, each), len(columns), dtype)
+    for n in range(modes):
+        left[:, n % groups, :, n // groups] = of_y[:, :rows, n]
+        right[:, n % groups, n // groups, : len(columns)] = of_x[:, n, columns]
+    sums = _padded_rows((groups, rows), len(columns), dtype)
+    table = _padded_rows((2, size // 2 + 1), cells.size, dtype)
+    return Transport(left, right, np.zeros_like(left[0, 0]), sums, table)
 
 
 @piece
-def fill_table(noise: Transport, rates: Any) -> None:
-    """Sum the modes in the southern rows, given each one's dW_n / δt."""
-    of_y, of_x, scaled, table = noise
+def _line(table: Any, part: int, j: int) -> Any:
     _, rows, width = table.shape
-    for component in range(2):
-        for j in range(rows):
-            for n in range(len(rates)):
-                scaled[j, n] = of_y[component, j, n] * rates[n]
-        matmul(pointer(table[component]), scaled, pointer(of_x[component]), width, width)
+    return registers(offset(pointer(table), (part * rows + j) * width))
 
 
 @piece
-def unfold_row(out: Any, table: Any, j: int, size: int, pitch: int) -> None:
-    """Row j of (ξ_u, ξ_v), up to j = size. Each mirroring changes the sign of ξ_v."""
-    _, rows, width = table.shape
-    for component in (0, 1):
-        source, sign = j, 1.0
-        if 2 * source > size - 1 + component:
-            source, sign = max(size - 1 + component - source, 0), -sign if component else sign
-        turned = source >= rows
-        if turned:
-            source, sign = size // 2 - 1 + component - source, -sign if component else sign
-        line = registers(offset(pointer(table), (component * rows + source) * width))
+def _unfold(table: Any, sums: Any, part: int, size: int, pitch: int) -> None:
+    """Fill one component's rows from the sums of the odd and of the even modes."""
+    _, rows, width = sums.shape
+    signs, flip = half_signs(_line(table, part, 0)), -1.0 if part == V else 1.0
+    for j in range(rows):
+        odd, even = offset(pointer(sums), j * width), offset(pointer(sums), (rows + j) * width)
+        line, image = _line(table, part, j), _line(table, part, size // 2 - 1 + part - j)
         for i in range(pitch):
-            out[2 * (i - 1) + component] = sign * (half_turn(line[i]) if turned else line[i])
+            alternating, steady = repeated(line, odd, i), repeated(line, even, i)
+            image[i] = flip * multiply_add(-signs, alternating, steady)
+            line[i] = multiply_add(signs, alternating, steady)
+
+
+@piece
+def fill_table(noise: Transport, rates: Any, size: int, pitch: int) -> None:
+    """`rates` is each mode's dW_n / δt."""
+    of_y, of_x, scaled, sums, table = noise
+    _, groups, rows, each = of_y.shape
+    width = of_x.shape[3]
+    for part in range(2):
+        for group in range(groups):
+            for k in range(each):
+                rate = rates[min(k * groups + group, len(rates) - 1)]  # A spare mode is zero.
+                for j in range(rows):
+                    scaled[j, k] = of_y[part, group, j, k] * rate
+            out = sums[group] if groups == 2 else table[part]
+            matmul(pointer(out), scaled, pointer(of_x[part, group]), width, width)
+        if groups == 2:
+            _unfold(table, sums, part, size, pitch)
+
+
+@piece
+def noise_rows(table: Any, j: int, size: int) -> Any:
+    """ξ_u in rows j and j + 1, then ξ_v in row j + 1 and the sign to give it."""
+    u = _line(table, U, min(j, size - 1 - j))
+    u_above = _line(table, U, max(min(j + 1, size - 2 - j), 0))
+    v_above = _line(table, V, min(j + 1, size - 1 - j))
+    sign = -1.0 if 2 * (j + 1) > size else 1.0
+    return opaque(offset(u, 1)), opaque(offset(u_above, 1)), opaque(offset(v_above, 1)), sign

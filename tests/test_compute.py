@@ -1,0 +1,65 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import ROOT, SMALL, experiment_of
+
+from lpf_cli.compute import jit, strips
+from lpf_cli.compute.workers import Workers
+from lpf_cli.filters.merge import Plan
+from lpf_cli.models.forecast import Forecaster
+from lpf_cli.models.shallow_water import kernel
+
+UNEVEN = f"{SMALL} model.size=42 filter.regions=9"
+OTHER_REGISTERS = f"""
+import numpy as np
+from lpf_cli.compute import strips
+strips.REGISTER_BYTES = 96 - strips.REGISTER_BYTES
+from helpers import experiment_of
+from lpf_cli.filters.merge import Plan
+experiment = experiment_of("{UNEVEN}")
+given = np.load("given.npz")
+slab = experiment.states.reshape(10, 3, -1)
+out = np.empty_like(slab)
+experiment.setup.filter.merger.blend(Plan(given["ancestors"], given["mix"]), slab, out)
+np.save("out.npy", out)
+"""
+
+
+def test_model_and_merge_give_the_same_bits_on_registers_of_the_other_width(tmp_path):
+    rng = np.random.default_rng(0)
+    plan = Plan(rng.integers(10, size=(9, 10)), rng.standard_normal((9, 10, 10)))
+    np.savez("given.npz", ancestors=plan.ancestors, mix=plan.mix)
+    experiment = experiment_of(UNEVEN)
+    slab = experiment.states.reshape(10, 3, -1)
+    out = np.empty_like(slab)
+    experiment.setup.filter.merger.blend(plan, slab, out)
+    assert strips.REGISTER_BYTES in (32, 64)
+    paths = {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT / "tests")}
+    subprocess.run([sys.executable, "-c", OTHER_REGISTERS], env=os.environ | paths, check=True)
+    np.testing.assert_array_equal(np.load("out.npy"), out)
+
+
+def test_the_cache_is_keyed_by_every_source_that_a_kernel_reaches():
+    names = {os.path.basename(file) for file in jit._sources(kernel.__name__)}
+    assert names >= {"kernel.py", "stencil.py", "transport.py", "strips.py", "matmul.py", "simd.py"}
+
+
+def test_a_warm_particle_filter_loads_neither_numbas_compiler_nor_scipys_blas(run):
+    run(SMALL)
+    program = f"import sys, lpf_cli; lpf_cli.run('{SMALL} out=again'); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert "lpf_cli.filters.blend" in loaded
+    assert not {"numba.np.arraymath", "scipy.linalg"} & set(loaded)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 7, 64])
+def test_few_batches_hold_each_member_once(threads):
+    model, workers = experiment_of(SMALL).model, Workers(threads)
+    for members in (0, 1, 2, 50, 1000):
+        batches = Forecaster(model, workers, True).in_few_batches(lambda batch: batch, members)
+        assert [k for batch in batches for k in range(batch.start, batch.stop)] == [*range(members)]
+        assert len(batches) >= min(members, threads)
+    workers.close()
