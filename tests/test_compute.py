@@ -4,9 +4,10 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import ROOT, SMALL, experiment_of
+from helpers import LPF, ROOT, SMALL, assert_same, experiment_of
 
-from lpf_cli.compute import jit, strips
+from lpf_cli import load
+from lpf_cli.compute import jit
 from lpf_cli.compute.workers import Workers
 from lpf_cli.filters.merge import Plan
 from lpf_cli.models.forecast import Forecaster
@@ -15,8 +16,8 @@ from lpf_cli.models.shallow_water import kernel
 UNEVEN = f"{SMALL} model.size=42 filter.regions=9"
 OTHER_REGISTERS = f"""
 import numpy as np
-from lpf_cli.compute import strips
-strips.REGISTER_BYTES = 96 - strips.REGISTER_BYTES
+from lpf_cli.compute import registers
+registers.REGISTER_BYTES = 96 - registers.REGISTER_BYTES
 from helpers import experiment_of
 from lpf_cli.filters.merge import Plan
 experiment = experiment_of("{UNEVEN}")
@@ -36,7 +37,6 @@ def test_model_and_merge_give_the_same_bits_on_registers_of_the_other_width(tmp_
     slab = experiment.states.reshape(10, 3, -1)
     out = np.empty_like(slab)
     experiment.setup.filter.merger.blend(plan, slab, out)
-    assert strips.REGISTER_BYTES in (32, 64)
     paths = {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT / "tests")}
     subprocess.run([sys.executable, "-c", OTHER_REGISTERS], env=os.environ | paths, check=True)
     np.testing.assert_array_equal(np.load("out.npy"), out)
@@ -53,6 +53,13 @@ def test_a_warm_particle_filter_loads_neither_numbas_compiler_nor_scipys_blas(ru
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert "lpf_cli.filters.blend" in loaded
     assert not {"numba.np.arraymath", "scipy.linalg"} & set(loaded)
+
+
+def test_cached_kernels_that_call_blas_run_without_the_compiler(run):
+    words = f"{SMALL} filter=hybrid filter.rotation=true filter.relaxation=0.1"
+    here = run(words)
+    subprocess.run([*LPF, "run", *words.split(), "out=again"], check=True)
+    assert_same(load("again"), here)
 
 
 @pytest.mark.parametrize("threads", [1, 2, 7, 64])

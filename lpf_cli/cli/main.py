@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 
 from lpf_cli import __version__
 from lpf_cli.cli import ranks
-from lpf_cli.cli.streams import spell_out_symbols
+from lpf_cli.cli.encoding import spell_out_symbols
 from lpf_cli.errors import InputError, RunError, suggest
 
 EXAMPLES = """examples:

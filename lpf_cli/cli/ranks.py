@@ -3,7 +3,7 @@
 import sys
 from typing import TYPE_CHECKING
 
-from lpf_cli.cli.streams import spell_out_symbols
+from lpf_cli.cli.encoding import spell_out_symbols
 
 if TYPE_CHECKING:
     from lpf_cli.compute.mpi import MpiTeam

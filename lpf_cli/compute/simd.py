@@ -8,7 +8,8 @@ overlap, and keeps to 256 bits where 512 exist. With this type a kernel says wha
         store(row, i, 2 * load(row, i) + 1)
 
 Nothing is bounds-checked: pad rows to whole vectors, and keep the array alive while its pointer
-is in use. Scalars in arithmetic take the vector's precision.
+is in use. Scalars in arithmetic take the vector's precision. Nothing is reordered or fused
+unasked, so a result does not depend on how LLVM arranges a loop.
 """
 
 import operator
@@ -79,31 +80,8 @@ def pointer(_: Any, array: Any) -> Any:
 
 @intrinsic
 def offset(_: Any, row: Any, count: Any) -> Any:
-    """The address `count` numbers further on."""
+    """The address `count` entries further on."""
     return row(row, types.intp), lambda context, builder, _, args: builder.gep(args[0], [args[1]])
-
-
-@intrinsic
-def opaque(_: Any, row: Any) -> Any:
-    """The same address, but kept in a register: LLVM can no longer recompute it inside a loop."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(args[0].type, [args[0].type])
-        return builder.asm(kind, "", "=r,0", args, side_effect=False)
-
-    return row(row), build
-
-
-@intrinsic
-def align_stack(_: Any) -> Any:
-    """Make the calling kernel spill vectors to whole cache lines, which LLVM does not by itself."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        slot = cgutils.alloca_once(builder, ir.IntType(8))
-        slot.align = 64
-        builder.asm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "r", [slot], side_effect=True)
-
-    return types.none(), build
 
 
 @intrinsic
@@ -132,19 +110,6 @@ def store(_: Any, row: Any, index: Any, value: Any) -> Any:
         builder.store(_as_vector(context, builder, args[2], value, vector), address, align=4)
 
     return types.none(row, types.intp, value), build
-
-
-@intrinsic
-def prefetch(_: Any, row: Any, index: Any) -> Any:
-    """Start to bring a vector into the second-level cache. Any address will do."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        word, address = ir.IntType(32), builder.gep(args[0], [args[1]])
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [builder.bitcast(address, kind.args[0]), word(0), word(2), word(1)])
-
-    return types.none(row, types.intp), build
 
 
 @intrinsic
@@ -208,7 +173,6 @@ def _define(symbol: Any, instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
 
 _negative = intrinsic(lambda _, a: _lanewise(lambda builder, a: builder.fneg(a))(a))
 

@@ -11,26 +11,13 @@ of the next strip's first cell, which stays equal because it goes through the sa
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
-from numba import config, types
+from llvmlite import ir
+from numba import types
 from numba.extending import intrinsic
 
 from lpf_cli.compute.jit import piece
-from lpf_cli.compute.simd import Vector, if_less, offset, shuffle
-
-
-def _register_bytes() -> int:
-    features = config.CPU_FEATURES
-    if features is None:
-        features = binding.get_host_cpu_features().flatten()
-    return 64 if "+avx512f" in features else 32
-
-
-REGISTER_BYTES = _register_bytes()
-
-
-def lanes_for(dtype: Any) -> int:
-    return REGISTER_BYTES // np.dtype(dtype).itemsize
+from lpf_cli.compute.registers import as_numbers, lanes_for, lanes_of
+from lpf_cli.compute.simd import if_less, offset, shuffle
 
 
 def strip_cells(size: int, dtype: Any) -> np.ndarray:
@@ -40,48 +27,18 @@ def strip_cells(size: int, dtype: Any) -> np.ndarray:
     return (np.arange(-1, length + 1)[:, None] + np.arange(lanes) * size // lanes) % size
 
 
-def _cast(given: Any, wanted: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(wanted))
-
-    return wanted(given), build
-
-
-@intrinsic
-def registers(_: Any, numbers: Any) -> Any:
-    """An aligned pointer to numbers as a pointer to vectors, for indexing with []."""
-    return _cast(numbers, types.CPointer(Vector(numbers.dtype, REGISTER_BYTES)))
-
-
-@intrinsic
-def _numbers(_: Any, line: Any) -> Any:
-    return _cast(line, types.CPointer(line.dtype.dtype))
-
-
-@intrinsic
-def zero(_: Any, line: Any) -> Any:
-    kind = line.dtype
-    return kind(line), lambda context, *_: ir.Constant(context.get_value_type(kind), None)
-
-
-@intrinsic
-def _lanes(_: Any, line: Any) -> Any:
-    count = line.dtype.lanes
-    return types.intp(line), lambda context, *_: context.get_constant(types.intp, count)
-
-
 @piece
 def strip_length(line: Any, size: int) -> int:
-    return -(-size // _lanes(line))
+    return -(-size // lanes_of(line))
 
 
 @piece
 def short_strips(scratch: Any, size: int) -> Any:
     """A vector that is one for each short strip, and otherwise zero."""
-    lanes = _lanes(scratch)
+    lanes = lanes_of(scratch)
     for lane in range(lanes):
         cells = (lane + 1) * size // lanes - lane * size // lanes
-        _numbers(scratch)[lane] = strip_length(scratch, size) - cells
+        as_numbers(scratch)[lane] = strip_length(scratch, size) - cells
     return scratch[0]
 
 
@@ -99,7 +56,7 @@ _from_west, _from_east = _rotation(-1), _rotation(1)
 
 @intrinsic
 def repeated(_: Any, line: Any, numbers: Any, index: Any) -> Any:
-    """Half a vector of `numbers`, twice. In a line of even size the halves are opposite."""
+    """Half a vector of `numbers`, twice. In a line of even size the two lie half a turn apart."""
     half = line.dtype.lanes // 2
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -126,54 +83,54 @@ def wrap(line: Any, stride: int, length: int, short: Any) -> None:
     line[last + stride] = if_less(0.0, short, _from_east(line[stride]), _from_east(line[0]))
 
 
-@intrinsic
-def _transpose(_: Any, line: Any, stride: Any, numbers: Any, size: Any, inward: Any) -> Any:
-    """Move a square tile from each strip's start in `numbers` into a line, or back."""
-    if not isinstance(inward, types.BooleanLiteral):
-        return None
-    lanes = line.dtype.lanes
+def _transposed(builder: Any, tile: list[Any]) -> list[Any]:
+    lanes = len(tile)
+    for bit in (1 << k for k in range(lanes.bit_length() - 1)):
+        # Exchange one bit between the lane's number and the vector's.
+        low = [lanes + k - bit if k & bit else k for k in range(lanes)]
+        high = [pick + bit for pick in low]
+        tile = [
+            shuffle(builder, tile[k & ~bit], tile[k | bit], high if k & bit else low)
+            for k in range(lanes)
+        ]
+    return tile
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vectors, apart, plain, count, _ = args
-        index = apart.type
-        ours = [builder.gep(vectors, [builder.mul(apart, index(k))]) for k in range(lanes)]
-        starts = [builder.udiv(builder.mul(count, index(k)), index(lanes)) for k in range(lanes)]
-        theirs = [builder.bitcast(builder.gep(plain, [start]), vectors.type) for start in starts]
-        sources, targets = (theirs, ours) if inward.literal_value else (ours, theirs)
-        tile = [builder.load(source, align=4) for source in sources]
-        for bit in (1 << k for k in range(lanes.bit_length() - 1)):
-            # Exchange one bit between the lane's number and the vector's.
-            low = [lanes + k - bit if k & bit else k for k in range(lanes)]
-            high = [pick + bit for pick in low]
-            tile = [
-                shuffle(builder, tile[k & ~bit], tile[k | bit], high if k & bit else low)
-                for k in range(lanes)
+
+def _mover(inward: bool) -> Any:
+    """A copy between `size` plain numbers and a line without its ghosts, in one direction."""
+
+    @intrinsic
+    def move_tile(_: Any, line: Any, stride: Any, numbers: Any, size: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+            (vectors, apart, plain, count), lanes = args, line.dtype.lanes
+            index = apart.type
+            ours = [builder.gep(vectors, [builder.mul(apart, index(k))]) for k in range(lanes)]
+            starts = [
+                builder.udiv(builder.mul(count, index(k)), index(lanes)) for k in range(lanes)
             ]
-        for vector, target in zip(tile, targets, strict=True):
-            builder.store(vector, target, align=4)
+            theirs = [builder.bitcast(builder.gep(plain, [at]), vectors.type) for at in starts]
+            sources, targets = (theirs, ours) if inward else (ours, theirs)
+            tile = _transposed(builder, [builder.load(source, align=4) for source in sources])
+            for vector, target in zip(tile, targets, strict=True):
+                builder.store(vector, target, align=4)
 
-    return types.none(line, types.intp, numbers, types.intp, inward), build
+        return types.none(line, types.intp, numbers, types.intp), build
+
+    @piece
+    def move(line: Any, stride: int, numbers: Any, size: int) -> None:
+        lanes, length = lanes_of(line), strip_length(line, size)
+        tiled = length - length % lanes
+        for i in range(0, tiled, lanes):
+            move_tile(offset(line, i * stride), stride, offset(numbers, i), size)
+        for i in range(tiled, length):
+            vector = as_numbers(offset(line, i * stride))
+            for lane in range(lanes):
+                if inward:
+                    vector[lane] = numbers[lane * size // lanes + i]
+                else:
+                    numbers[lane * size // lanes + i] = vector[lane]
+
+    return move
 
 
-@piece
-def cut(line: Any, stride: int, numbers: Any, size: int) -> None:
-    """Fill a line, but for its ghosts, from `size` plain numbers."""
-    lanes, length = _lanes(line), strip_length(line, size)
-    tiled = length - length % lanes
-    for i in range(0, tiled, lanes):
-        _transpose(offset(line, i * stride), stride, offset(numbers, i), size, True)
-    for i in range(tiled, length):
-        for lane in range(lanes):
-            _numbers(line)[i * stride * lanes + lane] = numbers[lane * size // lanes + i]
-
-
-@piece
-def join(line: Any, stride: int, numbers: Any, size: int) -> None:
-    """The inverse of `cut`."""
-    lanes, length = _lanes(line), strip_length(line, size)
-    tiled = length - length % lanes
-    for i in range(0, tiled, lanes):
-        _transpose(offset(line, i * stride), stride, offset(numbers, i), size, False)
-    for i in range(tiled, length):
-        for lane in range(lanes):
-            numbers[lane * size // lanes + i] = _numbers(line)[i * stride * lanes + lane]
+cut, join = _mover(inward=True), _mover(inward=False)

@@ -8,25 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lpf_cli.compute.hints import align_stack, prefetch
 from lpf_cli.compute.jit import kernel, piece
 from lpf_cli.compute.matmul import copy
-from lpf_cli.compute.simd import (
-    PAD,
-    align_stack,
-    aligned_zeros,
-    lanes,
-    multiply_add,
-    offset,
-    pointer,
-    prefetch,
-)
-from lpf_cli.compute.strips import lanes_for, registers, zero
+from lpf_cli.compute.registers import lanes_for, registers, zero
+from lpf_cli.compute.simd import PAD, aligned_zeros, lanes, multiply_add, offset, pointer
 from lpf_cli.filters.blocks import Blocks
 
 CHUNK = 256
 PITCH = CHUNK + PAD
-GROUP = 5
-"""Members worked on at once, which keeps the FMA pipes full."""
 
 
 class Tiles(NamedTuple):
@@ -140,7 +130,7 @@ def blend(
                 weights = offset(registers(pointer(work.weights)), 2 * pair)
                 where = (blended, parents, members, ancestors, block, tiles, weights)
                 factors = offset(pointer(mix), block * members * sources)
-                for m in range(0, members, GROUP):
+                for m in range(0, members, 5):  # Five at once keep the FMA pipes full.
                     _look_ahead(out, field, start, turn)
                     _look_ahead(forecast, field, start + CHUNK, turn)
                     _look_ahead(source, field, start + CHUNK, turn)

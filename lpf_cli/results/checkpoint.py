@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lpf_cli.errors import InputError
+from lpf_cli.results.datasets import stamp
 from lpf_cli.results.files import open_for_writing, open_stored, replacing
-from lpf_cli.results.recorder import stamp
 
 
 class Checkpoint(NamedTuple):

@@ -9,9 +9,9 @@ import h5py
 import numpy as np
 
 from lpf_cli.errors import InputError
+from lpf_cli.results.datasets import append, create_variable, stamp
 from lpf_cli.results.files import open_for_writing, open_hdf5, replacing
 from lpf_cli.results.packing import unpack
-from lpf_cli.results.recorder import append, create_variable, stamp
 
 
 class StateFile:

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lpf_cli.compute.hints import align_stack, prefetch
 from lpf_cli.compute.jit import kernel, piece
 from lpf_cli.compute.matmul import copy
 from lpf_cli.compute.simd import (
     PAD,
-    align_stack,
     if_less,
     lanes,
     load,
@@ -17,7 +17,6 @@ from lpf_cli.compute.simd import (
     minimum,
     offset,
     pointer,
-    prefetch,
     store,
     zeros,
 )

@@ -9,24 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from lpf_cli.compute.hints import align_stack, opaque
 from lpf_cli.compute.jit import kernel, piece
-from lpf_cli.compute.simd import align_stack, aligned_zeros, multiply_add, offset, opaque, pointer
-from lpf_cli.compute.strips import (
-    cut,
-    join,
-    registers,
-    short_strips,
-    strip_cells,
-    strip_length,
-    wrap,
-    zero,
-)
+from lpf_cli.compute.registers import registers, zero
+from lpf_cli.compute.simd import aligned_zeros, multiply_add, offset, pointer
+from lpf_cli.compute.strips import cut, join, short_strips, strip_cells, strip_length, wrap
 from lpf_cli.models.shallow_water.stencil import ETA, Coefficients, U, V, from_ghost, increments
 from lpf_cli.models.shallow_water.transport import Transport, fill_table, noise_rows
 
 BAND = 4
 """Rows that a stage does in one turn, so that the next stage need not wait for the last store."""
 RING = 8
+"""A power of two, with room for a band and the three rows by which the last stage trails."""
 
 
 def workspace(size: int, dtype: Any) -> np.ndarray:

@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lpf_cli.compute.hints import opaque
 from lpf_cli.compute.jit import piece
 from lpf_cli.compute.matmul import matmul
-from lpf_cli.compute.simd import PAD, aligned_zeros, multiply_add, offset, opaque, pointer
-from lpf_cli.compute.strips import half_signs, registers, repeated, strip_cells
+from lpf_cli.compute.registers import registers
+from lpf_cli.compute.simd import PAD, aligned_zeros, multiply_add, offset, pointer
+from lpf_cli.compute.strips import half_signs, repeated, strip_cells
 from lpf_cli.models.shallow_water.stencil import U, V
 
 

@@ -1,0 +1,52 @@
+"""Aligned arrays of vectors exactly as wide as this processor's registers.
+
+They suit kernels that hold many values at once, which the wider `simd.load` would spill.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import config, types
+from numba.core.codegen import get_host_cpu_features
+from numba.extending import intrinsic
+
+from lpf_cli.compute.simd import Vector
+
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+REGISTER_BYTES = 64 if "+avx512f" in _FEATURES else 32
+
+
+def lanes_for(dtype: Any) -> int:
+    return REGISTER_BYTES // np.dtype(dtype).itemsize
+
+
+def _cast(given: Any, wanted: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], context.get_value_type(wanted))
+
+    return wanted(given), build
+
+
+@intrinsic
+def registers(_: Any, numbers: Any) -> Any:
+    """An aligned pointer to numbers as a pointer to vectors, for indexing with []."""
+    return _cast(numbers, types.CPointer(Vector(numbers.dtype, REGISTER_BYTES)))
+
+
+@intrinsic
+def as_numbers(_: Any, line: Any) -> Any:
+    """The inverse of `registers`."""
+    return _cast(line, types.CPointer(line.dtype.dtype))
+
+
+@intrinsic
+def zero(_: Any, line: Any) -> Any:
+    kind = line.dtype
+    return kind(line), lambda context, *_: ir.Constant(context.get_value_type(kind), None)
+
+
+@intrinsic
+def lanes_of(_: Any, line: Any) -> Any:
+    count = line.dtype.lanes
+    return types.intp(line), lambda context, *_: context.get_constant(types.intp, count)
