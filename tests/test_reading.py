@@ -7,7 +7,7 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from helpers import ROOT, SMALL
+from helpers import DATA, ROOT, SMALL
 from PIL import Image
 
 import lpf_cli
@@ -139,3 +139,11 @@ def test_the_public_api_is_small_and_repeatable():
     np.testing.assert_array_equal(lpf_cli.load(first.path)["analysis/rb"], second["analysis/rb"])
     with pytest.raises(KeyError, match="analysis/rmse"):
         first["analysis/rsme"]
+
+
+def test_a_mix_of_versions_is_pointed_out(lpf, run):
+    fresh = run(SMALL).path
+    status, _, remarks = lpf("summary", fresh, DATA / "format1")
+    assert status == 0
+    assert f"come from lpf 0.1.0 and {lpf_cli.__version__}" in remarks
+    assert "come from" not in lpf("summary", fresh)[2]

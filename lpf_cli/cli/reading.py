@@ -6,7 +6,7 @@ from pathlib import Path
 
 from lpf_cli.cli.console import say
 from lpf_cli.errors import InputError
-from lpf_cli.results.comparison import Group, group_runs
+from lpf_cli.results.comparison import Group, group_runs, mixed_versions
 from lpf_cli.results.folder import new_folder
 from lpf_cli.results.reader import collect
 
@@ -19,9 +19,10 @@ def groups_for(arguments: Namespace) -> tuple[list[Group], list[str]]:
             f"--spinup {arguments.spinup} leaves none of a run's {few} cycles. Lower it."
         )
     groups, repeats = group_runs(results)
-    for remark in remarks + repeats:
+    remarks += repeats + mixed_versions(groups)
+    for remark in remarks:
         say(remark)
-    return groups, remarks + repeats
+    return groups, remarks
 
 
 def default_place(paths: list[Path]) -> Path:

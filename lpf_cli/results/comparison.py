@@ -123,6 +123,17 @@ def group_runs(results: list[Result]) -> tuple[list[Group], list[str]]:
     return sorted(found, key=lambda g: [natural(g.text(key)) for key in keys]), remarks
 
 
+def mixed_versions(groups: list[Group]) -> list[str]:
+    """A remark, if runs may have been rounded differently."""
+    versions = {str(run.attrs["lpf_version"]) for group in groups for run in group.runs}
+    if len(versions) < 2:
+        return []
+    return [
+        f"Note: these runs come from lpf {' and '.join(sorted(versions, key=natural))}, so those "
+        "with one seed may not share their truth. For paired comparisons, use one version."
+    ]
+
+
 def mean_distance(run: Result, reference: Result) -> tuple[np.ndarray, np.ndarray]:
     """The shared snapshots' cycles, and there ‖mean − reference's‖ / ‖reference's‖ by field."""
     cycles, mine, theirs = np.intersect1d(
