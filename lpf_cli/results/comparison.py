@@ -129,8 +129,8 @@ def mixed_versions(groups: list[Group]) -> list[str]:
     if len(versions) < 2:
         return []
     return [
-        f"Note: these runs come from lpf {' and '.join(sorted(versions, key=natural))}, so those "
-        "with one seed may not share their truth. For paired comparisons, use one version."
+        f"Note: these runs come from lpf {' and '.join(sorted(versions, key=natural))}, which may "
+        "round differently. To repeat a seed's numbers exactly, use the version that made them."
     ]
 
 
