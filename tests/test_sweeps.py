@@ -42,7 +42,24 @@ def test_joblib_shares_the_cores(monkeypatch, words, threads, expected):
     assert (launcher._config.hydra.launcher.n_jobs, launcher.threads) == expected
 
 
-def test_the_slurm_config_requeues_and_sizes_its_jobs():
+def test_slurm_is_refused_before_any_work_where_there_is_none(lpf, monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", "")
+    status, _, message = lpf("run -m model=linear seed=0,1 hydra/launcher=slurm out=s")
+    assert (status, message.count("\n")) == (2, 1)
+    assert "no Slurm" in message
+    assert not (tmp_path / "s").exists()
+
+
+def test_a_job_that_a_launcher_drops_is_named_with_its_progress(lpf, monkeypatch):
+    assert lpf("run -m model=linear cycles=2 out=s")[0] == 0
+    monkeypatch.setattr(launch.Launcher, "launch", lambda *_: False)
+    status, _, message = lpf("resume s cycles=3")
+    assert status == 1
+    assert "000: 2 of 3 cycles" in message
+
+
+def test_the_slurm_config_requeues_and_sizes_its_jobs(monkeypatch):
+    monkeypatch.setattr(launch.shutil, "which", lambda name: name)
     launcher = launch.Launcher(["hydra/launcher=slurm", "hydra.launcher.cpus_per_task=6"], 3, None)
     assert launcher._config.hydra.launcher.max_num_timeout > 0
     assert launcher.threads == 6

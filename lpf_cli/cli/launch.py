@@ -6,6 +6,7 @@ killed takes no other with it, and one that a scheduler restarts goes on from it
 
 import logging
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -89,6 +90,11 @@ class Launcher:
                 "extra, slurm and submitit_local."
             ) from None
         settings, cores = self._config.hydra.launcher, usable_cores()
+        if settings._target_.endswith("SlurmLauncher") and not shutil.which("srun"):
+            raise InputError(
+                "This machine has no Slurm (`srun` is not found). Submit from a cluster's login "
+                "node, or use hydra/launcher=joblib."
+            )
         self.threads = None
         """Threads for a job that does not set its own; None leaves it to the job's machine."""
         if "n_jobs" in settings:

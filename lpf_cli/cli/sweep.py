@@ -81,7 +81,8 @@ def _survey(folder: Path, changes: dict[str, Any]) -> Survey:
         else:
             log = (job / LOG).read_text("utf-8", "replace") if (job / LOG).exists() else ""
             messages = re.findall(r"(?m)^lpf: (.*)", log)
-            undone[job] = messages[-1] if messages else stored.status if stored else "not started"
+            progress = f"{stored.cycles} of {config.cycles} cycles" if stored else "not started"
+            undone[job] = messages[-1] if messages else progress
             runnable[job] = config
     return survey
 
