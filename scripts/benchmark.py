@@ -43,13 +43,18 @@ def row(what: str, value: str, target: str = "") -> None:
 
 
 def in_turns(actions: Sequence[Callable[[], Any]], rounds: int) -> np.ndarray:
-    """Each action's median seconds, after one round of warming up."""
-    seconds = np.empty((rounds + 1, len(actions)))
+    """Each action's median seconds.
+
+    It runs untimed first in each turn, or a short action would pay for the caches and threads
+    that the one before it left behind.
+    """
+    seconds = np.empty((rounds, len(actions)))
     for turn, k in np.ndindex(seconds.shape):
+        actions[k]()
         start = time.perf_counter()
         actions[k]()
         seconds[turn, k] = time.perf_counter() - start
-    return np.median(seconds[1:], axis=0)
+    return np.median(seconds, axis=0)
 
 
 class Forecast:
@@ -93,7 +98,7 @@ def against_jax() -> None:
             lambda: mapped(start, noise).block_until_ready(),
             lambda: list(pool.map(lambda share: mapped(*share).block_until_ready(), shares)),
         ]
-        mine, vmap, lax_map, split = in_turns(actions, 7)
+        mine, vmap, lax_map, split = in_turns(actions, 15)
     each = 1e6 / (STEPS * len(start))
     times = ", ".join(f"{each * t:.0f}" for t in (mine, vmap, lax_map))
     row("µs a particle-step: ours, JAX's vmap, JAX's lax.map", times)
