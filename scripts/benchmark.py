@@ -169,6 +169,11 @@ def overheads() -> None:
     )
 
 
+def compile_for(words: str) -> None:
+    """Fill the kernel cache, so that no timed run compiles."""
+    measure(f"{words} cycles=2")
+
+
 def first_run() -> None:
     with tempfile.TemporaryDirectory() as empty:
         cold, warm = (measure("cycles=1", {"NUMBA_CACHE_DIR": empty}).seconds for _ in range(2))
@@ -176,6 +181,7 @@ def first_run() -> None:
 
 
 def growth() -> None:
+    compile_for("filter.merge=vorticity")
     short, long = (measure(f"filter.merge=vorticity cycles={cycles}") for cycles in (100, 1000))
     for name, target in (("seconds", "≤ 10×"), ("file_megabytes", "≤ 10×"), ("megabytes", "1×")):
         before, after = getattr(short, name), getattr(long, name)
@@ -185,16 +191,16 @@ def growth() -> None:
 
 
 def filters() -> None:
-    base = measure().seconds
-    for name, target in (("letkf", ""), ("hybrid", "≤ 3×")):
-        row(
-            f"whole run of {name} against lpf",
-            f"{measure(f'filter={name}').seconds / base:.2f}×",
-            target,
-        )
+    choices = ("filter=lpf", "filter=letkf", "filter=hybrid")
+    for choice in choices:
+        compile_for(choice)
+    base, letkf, hybrid = np.median([[measure(c).seconds for c in choices] for _ in range(3)], 0)
+    row("whole run of letkf against lpf", f"{letkf / base:.2f}×")
+    row("whole run of hybrid against lpf", f"{hybrid / base:.2f}×", "≤ 3×")
 
 
 def blocks() -> None:
+    compile_for("jitter=mcmc obs=grid2")
     for jitter, cycles in (("roughening", 30), ("mcmc", 3)):
         common = f"jitter={jitter} cycles={cycles}"
         base = measure(f"{common} filter=pf").phases["analysis"]
@@ -218,7 +224,7 @@ def main() -> None:
     parts = parser.parse_args().parts or list(PARTS)[:4]
     if unknown := set(parts) - set(PARTS):
         parser.error(f"no part {unknown.pop()}; choose from {', '.join(PARTS)}")
-    measure("cycles=1")  # Fills the kernel cache.
+    compile_for("")
     print(f"{usable_cores()} cores")
     for name in parts:
         with threadpool_limits(1):
