@@ -87,3 +87,17 @@ def test_the_tutorial_runs_as_written(lpf, tmp_path):
     for command in commands:
         status, _, message = lpf(*shlex.split(command, comments=True))
         assert status == 0, message
+
+
+@pytest.mark.parametrize("choice", ["filter=lpf jitter.scale=0.3", "filter=hybrid"])
+def test_the_memory_layout_of_a_models_arrays_changes_nothing(run, choice):
+    first, second = (run(f"{MODELS}:{name} cycles=3", choice) for name in ("Plate", "ColumnMajor"))
+    assert_same(first, second)
+
+
+def test_the_memory_layout_of_a_file_of_states_changes_nothing(run):
+    states = np.random.default_rng(0).standard_normal((10, 2, 6, 10))
+    np.save("c.npy", states)
+    np.save("f.npy", np.asfortranarray(states))
+    words = f"{MODELS}:Plate cycles=3 particles=10"
+    assert_same(*(run(words, f"initial={name}.npy truth={name}.npy") for name in "cf"))

@@ -95,3 +95,16 @@ class NoGrid(Plate):
 
 class Unfinished(Model):
     pass
+
+
+class ColumnMajor(Plate):
+    """Returns the same numbers as `Plate`, laid out as a transpose leaves them."""
+
+    def initial(self, rng):
+        return np.asfortranarray(super().initial(rng))
+
+    def advance(self, states, noise):
+        return np.asfortranarray(super().advance(states, noise))
+
+    def roughening_basis(self, field, x, y):
+        return np.asfortranarray(super().roughening_basis(field, x, y))

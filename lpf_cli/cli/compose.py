@@ -50,13 +50,15 @@ def config_loader(conf: Path) -> ConfigLoaderImpl:
     return ConfigLoaderImpl(create_config_search_path(str(conf)))
 
 
-def _without_hydra(loader: ConfigLoaderImpl, choices: list[str]) -> Any:
+def _without_hydra(loader: ConfigLoaderImpl, choices: list[str]) -> dict[str, Any]:
     """The config for some choices of options. Hydra's own section would triple the time."""
     overrides, files = loader._parse_overrides_and_create_caching_repo("config", choices)
     listed = create_defaults_list(
         files, "config", overrides, prepend_hydra=False, skip_missing=False
     )
-    return OmegaConf.to_container(loader._compose_config_from_defaults_list(listed.defaults, files))
+    composed = loader._compose_config_from_defaults_list(listed.defaults, files)
+    values: Any = OmegaConf.to_container(composed)
+    return {key: value for key, value in values.items() if key != "hydra"}
 
 
 def first_line(error: Exception) -> str:

@@ -7,7 +7,7 @@ that, and results must not depend on how the work was split between threads or r
 from typing import Any
 
 from lpf_cli.compute.jit import kernel, piece
-from lpf_cli.compute.simd import PAD, lanes, load, multiply_add, pointer, store, zeros
+from lpf_cli.compute.simd import PAD, lanes, load, multiply_add, store, strided_pointer, zeros
 
 
 @piece
@@ -32,7 +32,7 @@ def matmul(out: Any, left: Any, right: Any, width: int, pitch: int) -> None:
     `out` and `right` are pointers to rows `pitch` apart, padded to whole vectors.
     """
     rows, inner = left.shape
-    factors, step, apart = pointer(left), lanes(out), left.strides[0] // left.itemsize
+    factors, step, apart = strided_pointer(left), lanes(out), left.strides[0] // left.itemsize
     last = rows - 1
     for i in range(0, width, step):
         for r0 in range(0, rows, 5):

@@ -68,14 +68,23 @@ def _address(context: Any, builder: Any, row: Any, index: Any, vector: Vector) -
     return builder.bitcast(builder.gep(row, [index]), context.get_value_type(vector).as_pointer())
 
 
-@intrinsic
-def pointer(_: Any, array: Any) -> Any:
-    """The address of an array's first number."""
-
+def _first_number(array: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return context.make_array(array)(context, builder, args[0]).data
 
     return types.CPointer(array.dtype)(array), build
+
+
+@intrinsic
+def pointer(_: Any, array: Any) -> Any:
+    """The address of an array's first number. Callers assume C order, so no other compiles."""
+    return _first_number(array) if array.layout == "C" else None
+
+
+@intrinsic
+def strided_pointer(_: Any, array: Any) -> Any:
+    """The same in any layout, for a caller that follows the strides."""
+    return _first_number(array)
 
 
 @intrinsic

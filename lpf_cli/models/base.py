@@ -104,4 +104,4 @@ def field_offset(model: Model, field: int) -> tuple[float, float]:
 def basis_at(model: Model, field: int, points: np.ndarray) -> np.ndarray:
     """The roughening basis (modes, points) of a field at flat point indices."""
     x, y = model.grid.coordinates(points, field_offset(model, field))
-    return np.asarray(model.roughening_basis(model.fields[field], x, y), model.dtype)
+    return np.ascontiguousarray(model.roughening_basis(model.fields[field], x, y), model.dtype)

@@ -15,7 +15,7 @@ from lpf_cli.models.base import Model
 Out = TypeVar("Out")
 BATCH_NUMBERS = 50_000
 LARGEST_BATCH = 16
-"""In batches of that size. A run cannot stop in the middle of one."""
+"""The most that `_few_batches` joins of those, since a run cannot stop within one."""
 
 
 class Fate(IntEnum):

@@ -52,7 +52,7 @@ class StateFile:
     def read(self, which: slice, dtype: Any) -> np.ndarray:
         with self._variables() as variables:
             parts = [unpack(data[which], getattr(data, "attrs", {})) for data in variables]
-        states = np.stack(parts, axis=1).reshape(-1, *self._shape).astype(dtype)
+        states = np.stack(parts, axis=1).reshape(-1, *self._shape).astype(dtype, order="C")
         if not np.isfinite(states).all():
             entry = which.start + np.argwhere(~np.isfinite(states))[0, 0]
             raise InputError(f"{self.path} has missing values in entry {entry}. Fill them in.")
