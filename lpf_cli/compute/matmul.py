@@ -7,12 +7,29 @@ that, and results must not depend on how the work was split between threads or r
 from typing import Any
 
 from lpf_cli.compute.jit import kernel, piece
-from lpf_cli.compute.simd import PAD, lanes, load, multiply_add, store, strided_pointer, zeros
+from lpf_cli.compute.simd import (
+    PAD,
+    lanes,
+    load,
+    multiply_add,
+    offset,
+    pointer,
+    store,
+    strided_pointer,
+    zeros,
+)
 
 
 @piece
 def padded(size: int) -> int:
     return (size + PAD - 1) // PAD * PAD
+
+
+@piece
+def slab_line(slab: Any, row: int, field: int, start: int) -> Any:
+    """The address of `slab[row, field, start]`, unchecked."""
+    _, fields, points = slab.shape
+    return offset(pointer(slab), (row * fields + field) * points + start)
 
 
 @piece

@@ -6,7 +6,6 @@ They suit kernels that hold many values at once, which the wider `simd.load` wou
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import config, types
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
@@ -38,15 +37,3 @@ def registers(_: Any, numbers: Any) -> Any:
 def as_numbers(_: Any, line: Any) -> Any:
     """The inverse of `registers`."""
     return _cast(line, types.CPointer(line.dtype.dtype))
-
-
-@intrinsic
-def zero(_: Any, line: Any) -> Any:
-    kind = line.dtype
-    return kind(line), lambda context, *_: ir.Constant(context.get_value_type(kind), None)
-
-
-@intrinsic
-def lanes_of(_: Any, line: Any) -> Any:
-    count = line.dtype.lanes
-    return types.intp(line), lambda context, *_: context.get_constant(types.intp, count)

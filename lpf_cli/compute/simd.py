@@ -93,10 +93,15 @@ def offset(_: Any, row: Any, count: Any) -> Any:
     return row(row, types.intp), lambda context, builder, _, args: builder.gep(args[0], [args[1]])
 
 
+def _vector_of(row: Any) -> Vector:
+    """What a pointer yields: by `load` if it is to numbers, and by [] if it is to vectors."""
+    return row.dtype if isinstance(row.dtype, Vector) else Vector(row.dtype)
+
+
 @intrinsic
 def lanes(_: Any, row: Any) -> Any:
-    """How many numbers one `load` takes."""
-    count = Vector(row.dtype).lanes
+    """How many numbers one of the row's vectors holds."""
+    count = _vector_of(row).lanes
     return types.intp(row), lambda context, *_: context.get_constant(types.intp, count)
 
 
@@ -124,7 +129,7 @@ def store(_: Any, row: Any, index: Any, value: Any) -> Any:
 @intrinsic
 def zeros(_: Any, row: Any) -> Any:
     """A vector of zeros in the row's precision."""
-    vector = Vector(row.dtype)
+    vector = _vector_of(row)
     return vector(row), lambda context, *_: ir.Constant(context.get_value_type(vector), None)
 
 

@@ -16,28 +16,28 @@ from numba import types
 from numba.extending import intrinsic
 
 from lpf_cli.compute.jit import piece
-from lpf_cli.compute.registers import as_numbers, lanes_for, lanes_of
-from lpf_cli.compute.simd import if_less, offset, shuffle
+from lpf_cli.compute.registers import as_numbers, lanes_for
+from lpf_cli.compute.simd import if_less, lanes, offset, shuffle
 
 
 def strip_cells(size: int, dtype: Any) -> np.ndarray:
     """The cell in each lane of a line's vectors, ghosts included: (length + 2, lanes)."""
-    lanes = lanes_for(dtype)
-    length = -(-size // lanes)
-    return (np.arange(-1, length + 1)[:, None] + np.arange(lanes) * size // lanes) % size
+    width = lanes_for(dtype)
+    length = -(-size // width)
+    return (np.arange(-1, length + 1)[:, None] + np.arange(width) * size // width) % size
 
 
 @piece
 def strip_length(line: Any, size: int) -> int:
-    return -(-size // lanes_of(line))
+    return -(-size // lanes(line))
 
 
 @piece
 def short_strips(scratch: Any, size: int) -> Any:
     """A vector that is one for each short strip, and otherwise zero."""
-    lanes = lanes_of(scratch)
-    for lane in range(lanes):
-        cells = (lane + 1) * size // lanes - lane * size // lanes
+    width = lanes(scratch)
+    for lane in range(width):
+        cells = (lane + 1) * size // width - lane * size // width
         as_numbers(scratch)[lane] = strip_length(scratch, size) - cells
     return scratch[0]
 
@@ -84,14 +84,14 @@ def wrap(line: Any, stride: int, length: int, short: Any) -> None:
 
 
 def _transposed(builder: Any, tile: list[Any]) -> list[Any]:
-    lanes = len(tile)
-    for bit in (1 << k for k in range(lanes.bit_length() - 1)):
+    width = len(tile)
+    for bit in (1 << k for k in range(width.bit_length() - 1)):
         # Exchange one bit between the lane's number and the vector's.
-        low = [lanes + k - bit if k & bit else k for k in range(lanes)]
+        low = [width + k - bit if k & bit else k for k in range(width)]
         high = [pick + bit for pick in low]
         tile = [
             shuffle(builder, tile[k & ~bit], tile[k | bit], high if k & bit else low)
-            for k in range(lanes)
+            for k in range(width)
         ]
     return tile
 
@@ -102,11 +102,11 @@ def _mover(inward: bool) -> Any:
     @intrinsic
     def move_tile(_: Any, line: Any, stride: Any, numbers: Any, size: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-            (vectors, apart, plain, count), lanes = args, line.dtype.lanes
+            (vectors, apart, plain, count), width = args, line.dtype.lanes
             index = apart.type
-            ours = [builder.gep(vectors, [builder.mul(apart, index(k))]) for k in range(lanes)]
+            ours = [builder.gep(vectors, [builder.mul(apart, index(k))]) for k in range(width)]
             starts = [
-                builder.udiv(builder.mul(count, index(k)), index(lanes)) for k in range(lanes)
+                builder.udiv(builder.mul(count, index(k)), index(width)) for k in range(width)
             ]
             theirs = [builder.bitcast(builder.gep(plain, [at]), vectors.type) for at in starts]
             sources, targets = (theirs, ours) if inward else (ours, theirs)
@@ -118,17 +118,17 @@ def _mover(inward: bool) -> Any:
 
     @piece
     def move(line: Any, stride: int, numbers: Any, size: int) -> None:
-        lanes, length = lanes_of(line), strip_length(line, size)
-        tiled = length - length % lanes
-        for i in range(0, tiled, lanes):
+        width, length = lanes(line), strip_length(line, size)
+        tiled = length - length % width
+        for i in range(0, tiled, width):
             move_tile(offset(line, i * stride), stride, offset(numbers, i), size)
         for i in range(tiled, length):
             vector = as_numbers(offset(line, i * stride))
-            for lane in range(lanes):
+            for lane in range(width):
                 if inward:
-                    vector[lane] = numbers[lane * size // lanes + i]
+                    vector[lane] = numbers[lane * size // width + i]
                 else:
-                    numbers[lane * size // lanes + i] = vector[lane]
+                    numbers[lane * size // width + i] = vector[lane]
 
     return move
 

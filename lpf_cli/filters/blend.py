@@ -10,9 +10,9 @@ import numpy as np
 
 from lpf_cli.compute.hints import align_stack, prefetch
 from lpf_cli.compute.jit import kernel, piece
-from lpf_cli.compute.matmul import copy
-from lpf_cli.compute.registers import lanes_for, registers, zero
-from lpf_cli.compute.simd import PAD, aligned_zeros, lanes, multiply_add, offset, pointer
+from lpf_cli.compute.matmul import copy, slab_line
+from lpf_cli.compute.registers import lanes_for, registers
+from lpf_cli.compute.simd import PAD, aligned_zeros, lanes, multiply_add, offset, pointer, zeros
 from lpf_cli.filters.blocks import Blocks
 
 CHUNK = 256
@@ -69,19 +69,16 @@ def _line(panel: Any, row: int) -> Any:
 
 @piece
 def _fetch(panel: Any, slab: Any, field: int, start: int, width: int) -> None:
-    count, fields, points = slab.shape
-    for row in range(count):
-        line = offset(pointer(slab), (row * fields + field) * points + start)
-        copy(offset(panel, row * PITCH), line, width)
+    for row in range(len(slab)):
+        copy(offset(panel, row * PITCH), slab_line(slab, row, field, start), width)
 
 
 @piece
 def _look_ahead(slab: Any, field: int, start: int, turn: int) -> None:
     """Prefetch a quarter of one row of a chunk in each turn, while the arithmetic goes on."""
-    count, fields, points = slab.shape
     row, quarter = divmod(turn, 4)
-    if row < count:
-        line = offset(pointer(slab), (row * fields + field) * points + start)
+    if row < len(slab):
+        line = slab_line(slab, row, field, start)
         for i in range(0, CHUNK // 4, lanes(line)):
             prefetch(line, quarter * (CHUNK // 4) + i)
 
@@ -114,7 +111,7 @@ def blend(
     sources, last = mix.shape[2], members - 1
     blended = pointer(scratch)
     parents, panel = offset(blended, members * PITCH), offset(blended, 2 * members * PITCH)
-    nothing = zero(registers(blended))
+    nothing = zeros(registers(blended))
     for field in range(fields):
         for chunk in range(first, stop):
             start, width = chunk * CHUNK, min(CHUNK, points - chunk * CHUNK)
@@ -149,5 +146,5 @@ def blend(
                     _deposit(where, m + 3, sum3)
                     _deposit(where, m + 4, sum4)
             for member in range(members):
-                line = offset(pointer(out), (member * fields + field) * points + start)
+                line = slab_line(out, member, field, start)
                 copy(line, offset(blended, member * PITCH), width)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lpf_cli.compute.hints import align_stack, prefetch
 from lpf_cli.compute.jit import kernel, piece
-from lpf_cli.compute.matmul import copy
+from lpf_cli.compute.matmul import copy, slab_line
 from lpf_cli.compute.simd import (
     PAD,
     if_less,
@@ -88,8 +88,7 @@ def _survey(
         width = min(TILE, high - start)
         copy(true, offset(pointer(truth), field * truth.shape[1] + start), width)
         for m in range(members):
-            line = (m * slab.shape[1] + field) * slab.shape[2] + start
-            copy(offset(tile, m * TILE), offset(pointer(slab), line), width)
+            copy(offset(tile, m * TILE), slab_line(slab, m, field, start), width)
             for i in range(width, TILE):
                 tile[m * TILE + i] = true[i]
 
@@ -114,7 +113,7 @@ def _survey(
             store(results, BELOW * TILE + i, below)
 
         # The CRPS is twice the mean pinball loss of the sorted members as quantiles.
-        upcoming = offset(pointer(slab), field * slab.shape[2] + start + TILE)
+        upcoming = slab_line(slab, 0, field, start + TILE)
         _sort(tile, tile_weights, network, equal, (upcoming, members, slab[0].size))
         for i in range(0, TILE, step):
             level = loss = zeros(tile)
@@ -125,8 +124,7 @@ def _survey(
                 level = level + weight
             store(results, CRPS * TILE + i, 2 * loss)
         for k in range(4):
-            line = (k * maps.shape[1] + field) * maps.shape[2] + start
-            copy(offset(pointer(maps), line), offset(results, k * TILE), width)
+            copy(slab_line(maps, k, field, start), offset(results, k * TILE), width)
 
     squares = np.zeros((2, members))
     for line in range(2 * members):

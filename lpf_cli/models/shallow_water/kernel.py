@@ -11,8 +11,8 @@ import numpy as np
 
 from lpf_cli.compute.hints import align_stack, opaque
 from lpf_cli.compute.jit import kernel, piece
-from lpf_cli.compute.registers import registers, zero
-from lpf_cli.compute.simd import aligned_zeros, multiply_add, offset, pointer
+from lpf_cli.compute.registers import registers
+from lpf_cli.compute.simd import aligned_zeros, multiply_add, offset, pointer, zeros
 from lpf_cli.compute.strips import cut, join, short_strips, strip_cells, strip_length, wrap
 from lpf_cli.models.shallow_water.stencil import ETA, Coefficients, U, V, from_ghost, increments
 from lpf_cli.models.shallow_water.transport import Transport, fill_table, noise_rows
@@ -47,7 +47,7 @@ def _close_row(row: Any, j: int, length: int, short: Any) -> None:
     """Impose the south wall, and the periodic seam."""
     if j == 0:
         for i in range(length):
-            row[3 * i + V] = zero(row)
+            row[3 * i + V] = zeros(row)
     for field in range(3):
         wrap(offset(row, field), 3, length, short)
 
@@ -57,7 +57,7 @@ def _beyond_north_wall(above: Any, row: Any, length: int) -> None:
     """Free slip: u and η mirror, and v is zero."""
     for i in range(-1, length + 1):
         above[3 * i + U], above[3 * i + ETA] = row[3 * i + U], row[3 * i + ETA]
-        above[3 * i + V] = zero(row)
+        above[3 * i + V] = zeros(row)
 
 
 @piece
@@ -82,7 +82,7 @@ def _stage_row(memory: Any, stage: int, j: int, size: int, tau: Any, c: Coeffici
     carry = opaque(offset(carries, 4 * stage * pitch))
     if j == 0:
         for k in range(-4, 4 * (length + 1)):
-            carry[k] = zero(row)
+            carry[k] = zeros(row)
     if j == size - 1:
         _beyond_north_wall(above, row, length)
 
