@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from lpf_cli.models.grid import Grid
     from lpf_cli.results.reader import Result, load
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Grid", "InputError", "Model", "Result", "RunError", "load", "run"]
 
 # Imported on first use, so that `lpf --help` does not wait for the numerical libraries.

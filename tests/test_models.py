@@ -18,8 +18,8 @@ def calm(model, state, steps):
     return model.advance(state[None].copy(), np.zeros((1, steps, model.noise_size)))[0]
 
 
-# Sizes that leave every remainder of strips, tiles and the noise's symmetries.
-@pytest.mark.parametrize("size", [*range(16, 25), 27, 34, 63, 66, 75, 128])
+# Sizes that leave every remainder of strips, tiles, bands and the noise's symmetries.
+@pytest.mark.parametrize("size", [*range(16, 28), 34, 63, 66, 75, 128])
 @pytest.mark.parametrize(("precision", "tolerance"), [("float64", 1e-13), ("float32", 5e-6)])
 def test_kernel_equals_its_numpy_twin(size, precision, tolerance):
     model = model_of(f"model.size={size} model.precision={precision} model.viscosity=1e-3")
@@ -53,6 +53,36 @@ def test_a_members_bits_ignore_its_batch_and_how_the_steps_are_cut(size):
     after_a_wreck = model.advance(np.stack([np.nan * start, start]), noise)[1]
     assert np.isfinite(alone).all()
     np.testing.assert_array_equal(after_a_wreck, alone[0])
+
+
+def test_advancing_into_another_array_gives_the_same_bits_and_spares_the_start():
+    model = model_of("model.size=22")
+    rng = np.random.default_rng(0)
+    start = np.stack([model.initial(rng), model.initial(rng)])
+    noise, kept, out = rng.standard_normal((2, 3, 25)), start.copy(), np.full_like(start, np.nan)
+    model.advance_into(start, noise, out)
+    np.testing.assert_array_equal(start, kept)
+    np.testing.assert_array_equal(out, model.advance(kept, noise))
+
+
+@pytest.mark.parametrize("froude", [1e-4, 1e3, 1e30])
+def test_float32_copes_with_any_froude_number(froude):
+    words = f"model.size=20 regime.froude={froude} model.dt={min(1e-3, froude / 100)}"
+    single, double = model_of(words), model_of(words, "model.precision=float64")
+    rng = np.random.default_rng(0)
+    start, noise = model_of("model.size=20").initial(rng), rng.standard_normal(25)
+    twin = step(np, double, start.astype(float), noise)
+    moved = single.advance(start[None], noise[None, None])[0]
+    for field, exact in zip(moved, twin, strict=True):
+        np.testing.assert_allclose(field, exact, atol=1e-5 * np.abs(exact).max(), rtol=0)
+
+
+@pytest.mark.parametrize("regime", "SM")
+def test_still_water_stays_still(regime):
+    model = model_of(f"regime={regime} model.size=20")
+    still = np.zeros((3, 20, 20), np.float32)
+    still[2] = 1.37
+    np.testing.assert_allclose(calm(model, still, 500), still, atol=1e-9, rtol=0)
 
 
 @pytest.mark.parametrize("regime", "SM")

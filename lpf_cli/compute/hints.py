@@ -7,6 +7,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from lpf_cli.compute.registers import HAS_AVX
+
 
 @intrinsic
 def opaque(_: Any, row: Any) -> Any:
@@ -17,6 +19,22 @@ def opaque(_: Any, row: Any) -> Any:
         return builder.asm(kind, "", "=r,0", args, side_effect=False)
 
     return row(row), build
+
+
+@intrinsic
+def here(_: Any, vector: Any) -> Any:
+    """The same register, but computed by this point, in order with loads, stores and other such.
+
+    LLVM otherwise starts long sums early, and then spills. That hurts with AVX's 16 registers.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if not HAS_AVX or vector.lanes * vector.dtype.bitwidth != 256:
+            return args[0]
+        kind = ir.FunctionType(args[0].type, [args[0].type])
+        return builder.asm(kind, "", "=x,0", args, side_effect=True)
+
+    return vector(vector), build
 
 
 @intrinsic

@@ -13,6 +13,7 @@ from numba.extending import intrinsic
 from lpf_cli.compute.simd import Vector
 
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+HAS_AVX = "+avx" in _FEATURES.split(",")
 REGISTER_BYTES = 64 if "+avx512f" in _FEATURES else 32
 
 

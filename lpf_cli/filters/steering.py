@@ -52,9 +52,8 @@ def _sensitivity(context: Context, window: Window, directions: np.ndarray) -> np
 
     def probe(batch: slice) -> None:
         states = np.repeat(centre[None], len(paths[batch]), axis=0)
-        values[batch] = observations.sites.values(
-            context.forecaster.unguarded(states, paths[batch])
-        )
+        context.forecaster.unguarded(states, paths[batch], states)
+        values[batch] = observations.sites.values(states)
 
     context.forecaster.in_few_batches(probe, len(paths))
     predicted = predict(team.join(values), observations.law)

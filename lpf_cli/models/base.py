@@ -92,6 +92,14 @@ class Model(ABC):
         raise NotImplementedError
 
 
+class OutOfPlaceModel(Model):
+    """A built-in model that spares the forecast its copy of each member."""
+
+    @abstractmethod
+    def advance_into(self, start: np.ndarray, noise: np.ndarray, out: np.ndarray) -> None:
+        """As `advance`, but leaving `start` as it is. Both are in C order and of `dtype`."""
+
+
 def state_shape(model: Model) -> tuple[int, ...]:
     return (len(model.fields), *model.grid.shape)
 

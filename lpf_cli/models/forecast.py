@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from lpf_cli.compute.workers import Workers, pieces
-from lpf_cli.models.base import Model
+from lpf_cli.models.base import Model, OutOfPlaceModel
 
 Out = TypeVar("Out")
 BATCH_NUMBERS = 50_000
@@ -51,8 +51,8 @@ class Forecaster:
             return pieces(members, self._batch)
         batches, done = [], 0
         while done < members:
-            share = (members - done) // (2 * self._workers.threads - 1)
-            size = min(max(share, 1), LARGEST_BATCH * self._batch)
+            share = -(-(members - done) // (2 * self._workers.threads - 1))
+            size = min(share, LARGEST_BATCH * self._batch)
             batches.append(slice(done, done + size))
             done += size
         return batches
@@ -85,10 +85,7 @@ class Forecaster:
 
     def advance_batch(self, start: np.ndarray, noise: np.ndarray, out: np.ndarray) -> np.ndarray:
         """As `advance`, on the calling thread."""
-        out[...] = start
-        moved = self.unguarded(out, noise)
-        if moved is not out:
-            out[...] = moved
+        self.unguarded(start, noise, out)
         fates = np.zeros(len(start), np.int8)
         with np.errstate(all="ignore"):
             healthy = self.model.healthy(out)
@@ -97,12 +94,18 @@ class Forecaster:
                     fates[member] = self._mend(start[member], noise[member], out[member])
         return fates
 
-    def unguarded(self, states: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        """The model's own `advance`. The caller deals with a blow-up."""
+    def unguarded(self, start: np.ndarray, noise: np.ndarray, out: np.ndarray) -> None:
+        """The model's own `advance`, into `out`. The caller deals with a blow-up."""
         if self.stop is not None and self.stop.is_set():
             raise Stopped
+        if isinstance(self.model, OutOfPlaceModel):
+            self.model.advance_into(start, noise, out)
+            return
+        out[...] = start
         with np.errstate(all="ignore"):
-            return np.asarray(self.model.advance(states, noise), states.dtype)
+            moved = self.model.advance(out, noise)
+            if moved is not out:
+                out[...] = moved
 
     def _mend(self, start: np.ndarray, noise: np.ndarray, state: np.ndarray) -> Fate:
         if not self.rescue:

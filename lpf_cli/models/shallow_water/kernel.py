@@ -14,18 +14,27 @@ from lpf_cli.compute.jit import kernel, piece
 from lpf_cli.compute.registers import registers
 from lpf_cli.compute.simd import aligned_zeros, multiply_add, offset, pointer, zeros
 from lpf_cli.compute.strips import cut, join, short_strips, strip_cells, strip_length, wrap
-from lpf_cli.models.shallow_water.stencil import ETA, Coefficients, U, V, from_ghost, increments
-from lpf_cli.models.shallow_water.transport import Transport, fill_table, noise_rows
+from lpf_cli.models.shallow_water.stencil import (
+    ETA,
+    Coefficients,
+    U,
+    V,
+    from_ghost,
+    from_south_wall,
+    increments,
+    to_ghost,
+)
+from lpf_cli.models.shallow_water.transport import Transport, fill_table, is_mirrored, noise_rows
 
-BAND = 4
+BAND = 12
 """Rows that a stage does in one turn, so that the next stage need not wait for the last store."""
-RING = 8
+RING = 16
 """A power of two, with room for a band and the three rows by which the last stage trails."""
 
 
 def workspace(size: int, dtype: Any) -> np.ndarray:
-    """Scratch for one thread: the state, three stages' rings and four carries."""
-    lines = 3 * (size + 1) + 3 * 3 * RING + 4 * 4
+    """Scratch for one thread: the state, two rings and four carries."""
+    lines = 3 * (size + 1) + 2 * 3 * RING + 4 * 4
     return aligned_zeros(lines * strip_cells(size, dtype).size, dtype)
 
 
@@ -38,8 +47,8 @@ def length_tag(size: int, dtype: Any) -> tuple[int, ...]:
 
 
 @piece
-def _ring_row(rings: Any, stage: int, j: int, pitch: int) -> Any:
-    return opaque(offset(rings, (stage * RING + (j & (RING - 1))) * 3 * pitch))
+def _ring_row(rings: Any, ring: int, j: int, pitch: int) -> Any:
+    return opaque(offset(rings, (ring * RING + (j & (RING - 1))) * 3 * pitch))
 
 
 @piece
@@ -61,82 +70,102 @@ def _beyond_north_wall(above: Any, row: Any, length: int) -> None:
 
 
 @piece
-def _combine(stages: Any, k: int, weight: Any, slope: Any) -> None:
-    """RK4's weighted sum, with the first three slopes recovered from the stages' states."""
-    start, y1, y2, y3 = stages
-    y0 = start[k]
-    earlier = multiply_add(2.0, multiply_add(-2.0, y0, y2[k]), y1[k] + y3[k])
-    start[k] = multiply_add(1 / 3, multiply_add(weight, slope, earlier), y0)
+def _update(stage: int, stores: Any, k: int, weight: Any, slope: Any) -> None:
+    """One entry of RK4, whose result is y₂ + (y₁ − y₂ + k₃ + k₄/2) / 3.
+
+    The third stage's state replaces the start, and the bracket's first terms replace y₁.
+    """
+    state, first, second = stores
+    if stage == 0:
+        first[k] = multiply_add(weight, slope, state[k])
+    elif stage == 1:
+        second[k] = multiply_add(weight, slope, state[k])
+    elif stage == 2:
+        first[k] = multiply_add(weight, slope, first[k] - second[k])
+        state[k] = multiply_add(weight, slope, state[k])
+    else:
+        state[k] = multiply_add(1 / 3, multiply_add(weight, slope, first[k]), second[k])
 
 
 @piece
-def _stage_row(memory: Any, stage: int, j: int, size: int, tau: Any, c: Coefficients) -> None:
+def _cells(stage: int, rows: Any, stores: Any, length: int, c: Coefficients) -> None:
+    weight = c.step * (1.0 if stage == 2 else 0.5)
+    handed = from_ghost(rows, c)
+    for i in range(length):
+        du, dv, deta, handed = increments(rows, i, handed, c)
+        _update(stage, stores, 3 * i + ETA, weight / 2, deta)
+        _update(stage, stores, 3 * i + V, weight / 4, dv)
+        _update(stage, stores, 3 * i + U, weight / 4, du)
+    to_ghost(rows, length, handed, c)
+
+
+@piece
+def _band(memory: Any, stage: int, front: int, size: int, c: Coefficients) -> None:
+    """One stage's turn. The compiler makes a loop for each stage and each sign of the noise."""
     state, rings, carries, table, length, short = memory
     pitch = length + 2
-    start = opaque(offset(state, 3 * j * pitch))
-    if stage == 0:
-        row, above = start, opaque(offset(start, 3 * pitch))
-    else:
-        row = _ring_row(rings, stage - 1, j, pitch)
-        above = _ring_row(rings, stage - 1, j + 1, pitch)
     carry = opaque(offset(carries, 4 * stage * pitch))
-    if j == 0:
-        for k in range(-4, 4 * (length + 1)):
-            carry[k] = zeros(row)
-    if j == size - 1:
-        _beyond_north_wall(above, row, length)
+    for j in range(max(front - stage, 0), min(front - stage + BAND, size)):
+        start = opaque(offset(state, 3 * j * pitch))
+        first, second = _ring_row(rings, 0, j, pitch), _ring_row(rings, 1, j, pitch)
+        if stage == 0 or stage == 3:
+            row, above = start, opaque(offset(start, 3 * pitch))
+        else:
+            row, above = first if stage == 1 else second, _ring_row(rings, stage - 1, j + 1, pitch)
+        if j == 0:
+            from_south_wall(row, carry, length, c)
+        if j == size - 1:
+            _beyond_north_wall(above, row, length)
+        xi, stores = noise_rows(table, j, size), (start, first, second)
+        if is_mirrored(j, size):
+            _cells(stage, (row, above, xi, -1.0, carry), stores, length, c)
+        else:
+            _cells(stage, (row, above, xi, 1.0, carry), stores, length, c)
+        _close_row(first if stage == 0 else second if stage == 1 else start, j, length, short)
 
-    rows = (row, above, noise_rows(table, j, size), carry)
-    handed = from_ghost(rows, c)
-    weight = tau * (1.0 if stage == 2 else 0.5)
-    if stage < 3:
-        out = _ring_row(rings, stage, j, pitch)
-        for i in range(length):
-            du, dv, deta, handed = increments(rows, i, handed, c)
-            out[3 * i + U] = multiply_add(weight / 4, du, start[3 * i + U])
-            out[3 * i + V] = multiply_add(weight / 4, dv, start[3 * i + V])
-            out[3 * i + ETA] = multiply_add(weight / 2, deta, start[3 * i + ETA])
-    else:
-        out = start
-        stages = (start, _ring_row(rings, 0, j, pitch), _ring_row(rings, 1, j, pitch), row)
-        for i in range(length):
-            du, dv, deta, handed = increments(rows, i, handed, c)
-            _combine(stages, 3 * i + U, weight / 4, du)
-            _combine(stages, 3 * i + V, weight / 4, dv)
-            _combine(stages, 3 * i + ETA, weight / 2, deta)
-    _close_row(out, j, length, short)
+
+@piece
+def _take(memory: Any, given: Any, size: int) -> None:
+    state, _, _, _, length, short = memory
+    for j in range(size):
+        row = offset(state, 3 * j * (length + 2))
+        for field in range(3):
+            cut(offset(row, field), 3, offset(given, (field * size + j) * size), size)
+        _close_row(row, j, length, short)
+
+
+@piece
+def _give(memory: Any, wanted: Any, size: int) -> None:
+    state, _, _, _, length, _ = memory
+    for j in range(size):
+        row = offset(state, 3 * j * (length + 2))
+        for field in range(3):
+            join(offset(row, field), 3, offset(wanted, (field * size + j) * size), size)
 
 
 @kernel
 def advance(
-    states: Any, rates: Any, noise: Transport, tau: float, c: Coefficients, work: Any, tag: Any
+    starts: Any, paths: Any, ends: Any, noise: Transport, c: Coefficients, work: Any, tag: Any
 ) -> None:
-    """Advance `states` (n, 3, size, size) in place. `rates` (n, steps, modes) is dW / δt.
+    """Advance `starts` (n, 3, size, size) into `ends`, which may be the same array.
 
-    `tau` is δt / δx, and `tag` the `length_tag`.
+    `paths` (n, steps, modes) are the factors of the `noise` modes. `tag` is the `length_tag`.
     """
     align_stack()
-    size, base = states.shape[2], registers(pointer(work))
+    size, base = starts.shape[2], registers(pointer(work))
     length = len(tag) if len(tag) else strip_length(base, size)
     pitch, short = length + 2, short_strips(base, size)
     rings = offset(base, 3 * (size + 1) * pitch)
-    carries = offset(rings, 3 * 3 * RING * pitch)
+    carries = offset(rings, 2 * 3 * RING * pitch)
     state = offset(base, 3)  # Each pointer skips its first row's ghost.
     memory = (state, offset(rings, 3), offset(carries, 4), noise.table, length, short)
-    for member in range(len(states)):
-        given = offset(pointer(states), member * 3 * size * size)
-        for j in range(size):
-            row = offset(state, 3 * j * pitch)
-            for field in range(3):
-                cut(offset(row, field), 3, offset(given, (field * size + j) * size), size)
-            _close_row(row, j, length, short)
-        for step in range(rates.shape[1]):
-            fill_table(noise, rates[member, step], size, pitch)
+    for member in range(len(starts)):
+        _take(memory, pointer(starts[member]), size)
+        for step in range(paths.shape[1]):
+            fill_table(noise, paths[member, step], size, length, short)
             for front in range(0, size + 3, BAND):
-                for stage in range(4):
-                    for j in range(max(front - stage, 0), min(front - stage + BAND, size)):
-                        _stage_row(memory, stage, j, size, tau, c)
-        for j in range(size):
-            row = offset(state, 3 * j * pitch)
-            for field in range(3):
-                join(offset(row, field), 3, offset(given, (field * size + j) * size), size)
+                _band(memory, 0, front, size, c)
+                _band(memory, 1, front, size, c)
+                _band(memory, 2, front, size, c)
+                _band(memory, 3, front, size, c)
+        _give(memory, pointer(ends[member]), size)

@@ -7,7 +7,7 @@ from types import MappingProxyType
 import numpy as np
 
 from lpf_cli.errors import InputError
-from lpf_cli.models.base import Model
+from lpf_cli.models.base import OutOfPlaceModel
 from lpf_cli.models.grid import Grid
 from lpf_cli.models.shallow_water import diagnostics, kernel
 from lpf_cli.models.shallow_water.initial import artificial_state
@@ -18,7 +18,7 @@ from lpf_cli.models.shallow_water.transport import transport
 RESCUE_SUBSTEPS = 4
 
 
-class ShallowWater(Model):
+class ShallowWater(OutOfPlaceModel):
     fields = ("u", "v", "eta")
     offsets = MappingProxyType({"u": (0.0, 0.5), "v": (0.5, 0.0)})
     zero_on_walls = ("v",)
@@ -75,28 +75,40 @@ class ShallowWater(Model):
                 f"this regime and viscosity. Set model.dt to {0.8 * limit:.2g} or less."
             )
 
-    def _integrate(
-        self, states: np.ndarray, rates: np.ndarray, dt: float, viscosity: float
-    ) -> None:
-        """`rates` is dW / δt."""
-        mine, real = self._local, self.dtype.type
-        if not hasattr(mine, "work"):
-            mine.noise = transport(*self.noise_factors, self.dtype)
-            mine.work = kernel.workspace(self.size, self.dtype)
-        coefficients = Coefficients(
-            gravity=real(4 / self.froude**2),
+    def _coefficients(self, dt: float, viscosity: float) -> Coefficients:
+        real = self.dtype.type
+        # Gravity is lost in rounding well before this cap, which keeps float32 from overflowing.
+        scale = float(real(min(self.froude, 1e9) ** 2 / 4))
+        return Coefficients(
+            scale=real(scale),
             rotation=real(1 / (self.size * self.rossby)),
-            viscosity=real(4 * viscosity * self.size),
+            viscosity=real(4 * viscosity * self.size * scale),
+            step=dt * self.size / scale,
         )
-        rates = np.ascontiguousarray(rates, self.dtype)
-        kernel.advance(
-            states, rates, mine.noise, dt * self.size, coefficients, mine.work, self._tag
-        )
+
+    @cached_property
+    def _usual(self) -> Coefficients:
+        return self._coefficients(self.dt, self.viscosity)
+
+    def _integrate(
+        self, start: np.ndarray, noise: np.ndarray, out: np.ndarray, coefficients: Coefficients
+    ) -> None:
+        mine = self._local
+        if not hasattr(mine, "work"):
+            of_y, of_x = self.noise_factors
+            gain = float(coefficients.scale) / self.dt**0.5
+            mine.noise = transport(of_y, of_x * gain, self.dtype)
+            mine.work = kernel.workspace(self.size, self.dtype)
+        paths = np.ascontiguousarray(noise, self.dtype)
+        kernel.advance(start, paths, out, mine.noise, coefficients, mine.work, self._tag)
 
     def advance(self, states: np.ndarray, noise: np.ndarray) -> np.ndarray:
         states = np.ascontiguousarray(states, self.dtype)
-        self._integrate(states, noise / self.dt**0.5, self.dt, self.viscosity)
+        self.advance_into(states, noise, states)
         return states
+
+    def advance_into(self, start: np.ndarray, noise: np.ndarray, out: np.ndarray) -> None:
+        self._integrate(start, noise, out, self._usual)
 
     @cached_property
     def spun_up(self) -> np.ndarray:
@@ -122,9 +134,10 @@ class ShallowWater(Model):
         # Substeps alone make things worse, since RK4's damping is the scheme's main dissipation.
         # The viscosity is that of an upwind scheme for gravity waves.
         viscosity = max(self.viscosity, 0.6 * self.wave_speed / self.size)
-        rates = np.repeat(noise, RESCUE_SUBSTEPS, axis=0) / self.dt**0.5
+        path = np.repeat(noise, RESCUE_SUBSTEPS, axis=0)
         states = start[None].copy()
-        self._integrate(states, rates[None], self.dt / RESCUE_SUBSTEPS, viscosity)
+        gentle = self._coefficients(self.dt / RESCUE_SUBSTEPS, viscosity)
+        self._integrate(states, path[None], states, gentle)
         self.floor(states)
         real = self.dtype.type
         saved = diagnostics.in_range(states, real(0), real(2 * self.fastest))[0]

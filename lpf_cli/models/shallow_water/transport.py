@@ -14,7 +14,7 @@ from lpf_cli.compute.jit import piece
 from lpf_cli.compute.matmul import matmul
 from lpf_cli.compute.registers import registers
 from lpf_cli.compute.simd import PAD, aligned_zeros, multiply_add, offset, pointer
-from lpf_cli.compute.strips import half_signs, repeated, strip_cells
+from lpf_cli.compute.strips import half_signs, repeated, strip_cells, wrap
 from lpf_cli.models.shallow_water.stencil import U, V
 
 
@@ -39,7 +39,7 @@ def transport(of_y: np.ndarray, of_x: np.ndarray, dtype: Any) -> Transport:
     """From the factors of y (2, size, modes) and of x (2, modes, size)."""
     _, modes, size = of_x.shape
     cells, groups = strip_cells(size, dtype), 1 if size % 2 else 2
-    columns = cells[:, : cells.shape[1] // groups].ravel()
+    columns = cells[1:-1, : cells.shape[1] // groups].ravel()
     rows, each = size // (2 * groups) + 1, -(-modes // groups)
     left = np.zeros((2, groups, rows, each), dtype)
     right = _padded_rows((2, groups, each), len(columns), dtype)
@@ -48,52 +48,62 @@ def transport(of_y: np.ndarray, of_x: np.ndarray, dtype: Any) -> Transport:
         right[:, n % groups, n // groups, : len(columns)] = of_x[:, n, columns]
     sums = _padded_rows((groups, rows), len(columns), dtype)
     table = _padded_rows((2, size // 2 + 1), cells.size, dtype)
-    return Transport(left, right, np.zeros_like(left[0, 0]), sums, table)
+    return Transport(left, right, _padded_rows((each,), len(columns), dtype), sums, table)
 
 
 @piece
 def _line(table: Any, part: int, j: int) -> Any:
     _, rows, width = table.shape
-    return registers(offset(pointer(table), (part * rows + j) * width))
+    return offset(registers(offset(pointer(table), (part * rows + j) * width)), 1)
 
 
 @piece
-def _unfold(table: Any, sums: Any, part: int, size: int, pitch: int) -> None:
+def _unfold(table: Any, sums: Any, part: int, size: int, length: int) -> None:
     """Fill one component's rows from the sums of the odd and of the even modes."""
     _, rows, width = sums.shape
     signs, flip = half_signs(_line(table, part, 0)), -1.0 if part == V else 1.0
     for j in range(rows):
         odd, even = offset(pointer(sums), j * width), offset(pointer(sums), (rows + j) * width)
         line, image = _line(table, part, j), _line(table, part, size // 2 - 1 + part - j)
-        for i in range(pitch):
+        for i in range(length):
             alternating, steady = repeated(line, odd, i), repeated(line, even, i)
             image[i] = flip * multiply_add(-signs, alternating, steady)
             line[i] = multiply_add(signs, alternating, steady)
 
 
 @piece
-def fill_table(noise: Transport, rates: Any, size: int, pitch: int) -> None:
-    """`rates` is each mode's dW_n / δt."""
+def fill_table(noise: Transport, draws: Any, size: int, length: int, short: Any) -> None:
+    """`draws` has a factor for each mode, and `short` is the `short_strips`."""
     of_y, of_x, scaled, sums, table = noise
-    _, groups, rows, each = of_y.shape
-    width = of_x.shape[3]
+    _, groups, each, width = of_x.shape
     for part in range(2):
         for group in range(groups):
             for k in range(each):
-                rate = rates[min(k * groups + group, len(rates) - 1)]  # A spare mode is zero.
-                for j in range(rows):
-                    scaled[j, k] = of_y[part, group, j, k] * rate
-            out = sums[group] if groups == 2 else table[part]
-            matmul(pointer(out), scaled, pointer(of_x[part, group]), width, width)
+                draw = draws[min(k * groups + group, len(draws) - 1)]  # A spare mode is zero.
+                for i in range(width):
+                    scaled[k, i] = draw * of_x[part, group, k, i]
+            matmul(pointer(sums[group]), of_y[part, group], pointer(scaled), width, width)
         if groups == 2:
-            _unfold(table, sums, part, size, pitch)
+            _unfold(table, sums, part, size, length)
+        else:
+            for j in range(table.shape[1]):
+                line, total = _line(table, part, j), registers(pointer(sums[0, j]))
+                for i in range(length):
+                    line[i] = total[i]
+        for j in range(table.shape[1]):
+            wrap(_line(table, part, j), 1, length, short)
+
+
+@piece
+def is_mirrored(j: int, size: int) -> bool:
+    """Whether ξ_v on the north faces of row j is minus the table's."""
+    return 2 * (j + 1) > size
 
 
 @piece
 def noise_rows(table: Any, j: int, size: int) -> Any:
-    """ξ_u in rows j and j + 1, then ξ_v in row j + 1 and the sign to give it."""
+    """ξ_u in rows j and j + 1, then ξ_v in row j + 1 but for its sign."""
     u = _line(table, U, min(j, size - 1 - j))
     u_above = _line(table, U, max(min(j + 1, size - 2 - j), 0))
     v_above = _line(table, V, min(j + 1, size - 1 - j))
-    sign = -1.0 if 2 * (j + 1) > size else 1.0
-    return opaque(offset(u, 1)), opaque(offset(u_above, 1)), opaque(offset(v_above, 1)), sign
+    return opaque(u), opaque(u_above), opaque(v_above)
