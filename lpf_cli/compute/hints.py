@@ -23,9 +23,9 @@ def opaque(_: Any, row: Any) -> Any:
 
 @intrinsic
 def here(_: Any, vector: Any) -> Any:
-    """The same register, but computed by this point, in order with loads, stores and other such.
+    """The same vector, but computed by this point: no later load, store or `here` overtakes it.
 
-    LLVM otherwise starts long sums early, and then spills. That hurts with AVX's 16 registers.
+    LLVM's own order can need more than AVX's 16 registers. On other processors this does nothing.
     """
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:

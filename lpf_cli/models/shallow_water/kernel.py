@@ -1,7 +1,7 @@
 """RK4 steps of the shallow water equations, in one sweep over the rows per step.
 
-The four stages move north together, each one row behind the one before, so a stage's output
-lives in a ring of a few rows and stays in cache. A row is held in strips (`compute/strips.py`):
+The four stages move north together, each one row behind the one before, so what they pass on
+fits in two rings of a few rows and stays in cache. A row is held in strips (`compute/strips.py`):
 `length` cells and two ghosts, `pitch` in all.
 """
 
@@ -70,21 +70,22 @@ def _beyond_north_wall(above: Any, row: Any, length: int) -> None:
 
 
 @piece
-def _update(stage: int, stores: Any, k: int, weight: Any, slope: Any) -> None:
+def _update(stage: int, stores: Any, at: int, weight: Any, slope: Any) -> None:
     """One entry of RK4, whose result is y₂ + (y₁ − y₂ + k₃ + k₄/2) / 3.
 
-    The third stage's state replaces the start, and the bracket's first terms replace y₁.
+    Stage n has the increment kₙ and makes the state yₙ. The `stores` hold y₀, y₁ and y₂, until y₃
+    replaces y₀, and y₁ − y₂ + k₃ replaces y₁. `stage` counts from zero.
     """
     state, first, second = stores
     if stage == 0:
-        first[k] = multiply_add(weight, slope, state[k])
+        first[at] = multiply_add(weight, slope, state[at])
     elif stage == 1:
-        second[k] = multiply_add(weight, slope, state[k])
+        second[at] = multiply_add(weight, slope, state[at])
     elif stage == 2:
-        first[k] = multiply_add(weight, slope, first[k] - second[k])
-        state[k] = multiply_add(weight, slope, state[k])
+        first[at] = multiply_add(weight, slope, first[at] - second[at])
+        state[at] = multiply_add(weight, slope, state[at])
     else:
-        state[k] = multiply_add(1 / 3, multiply_add(weight, slope, first[k]), second[k])
+        state[at] = multiply_add(1 / 3, multiply_add(weight, slope, first[at]), second[at])
 
 
 @piece
@@ -125,7 +126,7 @@ def _band(memory: Any, stage: int, front: int, size: int, c: Coefficients) -> No
 
 
 @piece
-def _take(memory: Any, given: Any, size: int) -> None:
+def _read_member(memory: Any, given: Any, size: int) -> None:
     state, _, _, _, length, short = memory
     for j in range(size):
         row = offset(state, 3 * j * (length + 2))
@@ -135,7 +136,7 @@ def _take(memory: Any, given: Any, size: int) -> None:
 
 
 @piece
-def _give(memory: Any, wanted: Any, size: int) -> None:
+def _write_member(memory: Any, wanted: Any, size: int) -> None:
     state, _, _, _, length, _ = memory
     for j in range(size):
         row = offset(state, 3 * j * (length + 2))
@@ -160,7 +161,7 @@ def advance(
     state = offset(base, 3)  # Each pointer skips its first row's ghost.
     memory = (state, offset(rings, 3), offset(carries, 4), noise.table, length, short)
     for member in range(len(starts)):
-        _take(memory, pointer(starts[member]), size)
+        _read_member(memory, pointer(starts[member]), size)
         for step in range(paths.shape[1]):
             fill_table(noise, paths[member, step], size, length, short)
             for front in range(0, size + 3, BAND):
@@ -168,4 +169,4 @@ def advance(
                 _band(memory, 1, front, size, c)
                 _band(memory, 2, front, size, c)
                 _band(memory, 3, front, size, c)
-        _give(memory, pointer(ends[member]), size)
+        _write_member(memory, pointer(ends[member]), size)

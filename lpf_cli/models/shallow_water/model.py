@@ -96,7 +96,7 @@ class ShallowWater(OutOfPlaceModel):
         mine = self._local
         if not hasattr(mine, "work"):
             of_y, of_x = self.noise_factors
-            gain = float(coefficients.scale) / self.dt**0.5
+            gain = float(coefficients.scale) / self.dt**0.5  # Turns a normal into scale dW / δt.
             mine.noise = transport(of_y, of_x * gain, self.dtype)
             mine.work = kernel.workspace(self.size, self.dtype)
         paths = np.ascontiguousarray(noise, self.dtype)

@@ -21,7 +21,7 @@ from lpf_cli.compute.simd import multiply_add, zeros
 U, V, ETA = range(3)
 """A row of the state has three entries for each cell."""
 FORCE_U, FORCE_V, FLUX, WORK = range(4)
-"""A carry row has four."""
+"""A carry row has four: the parts of du, dv, dη and the Bernoulli term known from the south."""
 
 
 class Coefficients(NamedTuple):

@@ -53,6 +53,7 @@ def transport(of_y: np.ndarray, of_x: np.ndarray, dtype: Any) -> Transport:
 
 @piece
 def _line(table: Any, part: int, j: int) -> Any:
+    """A row of the table, from just after its ghost."""
     _, rows, width = table.shape
     return offset(registers(offset(pointer(table), (part * rows + j) * width)), 1)
 
