@@ -85,5 +85,5 @@ def tempering(groups: list[Group], stage: str, spinup: int | None) -> Figure | N
         lines[0].set_label("each block")
         axes.axhline(steps.mean(), color=COLOURS[0], label="mean")
         axes.text(0.03, 0.97, f"mean {steps.mean():.1f}", transform=axes.transAxes, va="top")
-        axes.set(xlabel="cycle", ylabel="tempering steps")
+        axes.set(xlabel="cycle", ylabel="tempering steps", ymargin=0.15)  # Room for that text.
     return _legend(figure)

@@ -11,8 +11,8 @@ import numpy as np
 
 from lpf_cli.compute.hints import align_stack, opaque
 from lpf_cli.compute.jit import kernel, piece
-from lpf_cli.compute.registers import registers
-from lpf_cli.compute.simd import aligned_zeros, multiply_add, offset, pointer, zeros
+from lpf_cli.compute.registers import lanes_for, registers
+from lpf_cli.compute.simd import aligned_zeros, lanes, multiply_add, offset, pointer, zeros
 from lpf_cli.compute.strips import cut, join, short_strips, strip_cells, strip_length, wrap
 from lpf_cli.models.shallow_water.stencil import (
     ETA,
@@ -41,9 +41,10 @@ def workspace(size: int, dtype: Any) -> np.ndarray:
 def length_tag(size: int, dtype: Any) -> tuple[int, ...]:
     """A row's length as a tuple's, which Numba compiles in. That saves a twentieth of the time.
 
-    It is empty for grids so small or so wide that a kernel of their own would not pay.
+    It is empty if any strip is short, or if a kernel of the grid's own would not pay.
     """
-    return (0,) * (len(strip_cells(size, dtype)) - 2) if 96 <= size <= 256 else ()
+    length, spare = divmod(size, lanes_for(dtype))
+    return (0,) * length if 96 <= size <= 256 and not spare else ()
 
 
 @piece
@@ -153,9 +154,10 @@ def advance(
     `paths` (n, steps, modes) are the factors of the `noise` modes. `tag` is the `length_tag`.
     """
     align_stack()
-    size, base = starts.shape[2], registers(pointer(work))
-    length = len(tag) if len(tag) else strip_length(base, size)
-    pitch, short = length + 2, short_strips(base, size)
+    base = registers(pointer(work))
+    size = len(tag) * lanes(base) if len(tag) else starts.shape[2]
+    length, short = strip_length(base, size), zeros(base) if len(tag) else short_strips(base, size)
+    pitch = length + 2
     rings = offset(base, 3 * (size + 1) * pitch)
     carries = offset(rings, 2 * 3 * RING * pitch)
     state = offset(base, 3)  # Each pointer skips its first row's ghost.

@@ -115,9 +115,10 @@ def increments(rows: Any, i: int, west: Handed, c: Coefficients) -> Any:
     along = here(_high(along, c))
     xi_east = xi_u[east]
     a_v, low_v, pull = _face(v, xi_north, c)
-    bernoulli = here(multiply_add(v, pull, west.work))
-    eta_above, across = above[3 * i + ETA], west.low_v + a_v
+    across = west.low_v + a_v
     du = here(multiply_add(absolute, across, carry[4 * i + FORCE_U]) + west.bernoulli)
+    bernoulli = here(multiply_add(v, pull, west.work))
+    eta_above = above[3 * i + ETA]
     carry[4 * i + WORK] = multiply_add(v, _high(pull, c), eta_above)
     eta = row[3 * i + ETA]
     carry[4 * i + FORCE_U] = absolute * _high(across, c)
