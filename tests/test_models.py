@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from helpers import model_of
+from numba import TypingError
 from reference_scheme import step
 from scipy.integrate import solve_ivp
 
@@ -63,6 +64,15 @@ def test_advancing_into_another_array_gives_the_same_bits_and_spares_the_start()
     model.advance_into(start, noise, out)
     np.testing.assert_array_equal(start, kept)
     np.testing.assert_array_equal(out, model.advance(kept, noise))
+
+
+@pytest.mark.parametrize("layout", [{"dtype": "f8"}, {"dtype": "f4", "order": "F"}])
+def test_advancing_into_an_array_that_it_would_misread_is_refused(layout):
+    start = np.ones((2, 3, 22, 22), "f4")
+    with pytest.raises(TypingError):
+        model_of("model.size=22").advance_into(
+            start, np.zeros((2, 1, 25)), np.empty(start.shape, **layout)
+        )
 
 
 @pytest.mark.parametrize("froude", [1e-4, 1e3, 1e30])

@@ -101,6 +101,9 @@ def _mover(inward: bool) -> Any:
 
     @intrinsic
     def move_tile(_: Any, line: Any, stride: Any, numbers: Any, size: Any) -> Any:
+        if numbers.dtype != line.dtype.dtype:
+            return None  # Fail to compile, rather than misread numbers of another precision.
+
         def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
             (vectors, apart, plain, count), width = args, line.dtype.lanes
             index = apart.type
