@@ -11,6 +11,7 @@ import numpy as np
 
 from lpf_cli.compute.hints import align_stack, opaque
 from lpf_cli.compute.jit import kernel, piece
+from lpf_cli.compute.matmul import slab_line
 from lpf_cli.compute.registers import lanes_for, registers
 from lpf_cli.compute.simd import aligned_zeros, lanes, multiply_add, offset, pointer, zeros
 from lpf_cli.compute.strips import cut, join, short_strips, strip_cells, strip_length, wrap
@@ -127,22 +128,19 @@ def _band(memory: Any, stage: int, front: int, size: int, c: Coefficients) -> No
 
 
 @piece
-def _read_member(memory: Any, given: Any, size: int) -> None:
+def _move_member(memory: Any, member: Any, size: int, inward: bool) -> None:
+    """Copy between a member's plain array and the state in strips."""
     state, _, _, _, length, short = memory
     for j in range(size):
         row = offset(state, 3 * j * (length + 2))
         for field in range(3):
-            cut(offset(row, field), 3, offset(given, (field * size + j) * size), size)
-        _close_row(row, j, length, short)
-
-
-@piece
-def _write_member(memory: Any, wanted: Any, size: int) -> None:
-    state, _, _, _, length, _ = memory
-    for j in range(size):
-        row = offset(state, 3 * j * (length + 2))
-        for field in range(3):
-            join(offset(row, field), 3, offset(wanted, (field * size + j) * size), size)
+            line, numbers = offset(row, field), slab_line(member, field, j, 0)
+            if inward:
+                cut(line, 3, numbers, size)
+            else:
+                join(line, 3, numbers, size)
+        if inward:
+            _close_row(row, j, length, short)
 
 
 @kernel
@@ -163,7 +161,7 @@ def advance(
     state = offset(base, 3)  # Each pointer skips its first row's ghost.
     memory = (state, offset(rings, 3), offset(carries, 4), noise.table, length, short)
     for member in range(len(starts)):
-        _read_member(memory, pointer(starts[member]), size)
+        _move_member(memory, starts[member], size, inward=True)
         for step in range(paths.shape[1]):
             fill_table(noise, paths[member, step], size, length, short)
             for front in range(0, size + 3, BAND):
@@ -171,4 +169,4 @@ def advance(
                 _band(memory, 1, front, size, c)
                 _band(memory, 2, front, size, c)
                 _band(memory, 3, front, size, c)
-        _write_member(memory, pointer(ends[member]), size)
+        _move_member(memory, ends[member], size, inward=False)

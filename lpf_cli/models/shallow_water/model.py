@@ -135,9 +135,9 @@ class ShallowWater(OutOfPlaceModel):
         # The viscosity is that of an upwind scheme for gravity waves.
         viscosity = max(self.viscosity, 0.6 * self.wave_speed / self.size)
         path = np.repeat(noise, RESCUE_SUBSTEPS, axis=0)
-        states = start[None].copy()
+        states = np.empty_like(start[None])
         gentle = self._coefficients(self.dt / RESCUE_SUBSTEPS, viscosity)
-        self._integrate(states, path[None], states, gentle)
+        self._integrate(start[None], path[None], states, gentle)
         self.floor(states)
         real = self.dtype.type
         saved = diagnostics.in_range(states, real(0), real(2 * self.fastest))[0]

@@ -11,9 +11,9 @@ import numpy as np
 
 from lpf_cli.compute.hints import opaque
 from lpf_cli.compute.jit import piece
-from lpf_cli.compute.matmul import matmul
-from lpf_cli.compute.registers import registers
-from lpf_cli.compute.simd import PAD, aligned_zeros, multiply_add, offset, pointer
+from lpf_cli.compute.matmul import copy, matmul, slab_line
+from lpf_cli.compute.registers import as_numbers, registers
+from lpf_cli.compute.simd import PAD, aligned_zeros, lanes, multiply_add, offset, pointer
 from lpf_cli.compute.strips import half_signs, repeated, strip_cells, wrap
 from lpf_cli.models.shallow_water.stencil import U, V
 
@@ -54,17 +54,15 @@ def transport(of_y: np.ndarray, of_x: np.ndarray, dtype: Any) -> Transport:
 @piece
 def _line(table: Any, part: int, j: int) -> Any:
     """A row of the table, from just after its ghost."""
-    _, rows, width = table.shape
-    return offset(registers(offset(pointer(table), (part * rows + j) * width)), 1)
+    return offset(registers(slab_line(table, part, j, 0)), 1)
 
 
 @piece
 def _unfold(table: Any, sums: Any, part: int, size: int, length: int) -> None:
     """Fill one component's rows from the sums of the odd and of the even modes."""
-    _, rows, width = sums.shape
     signs, flip = half_signs(_line(table, part, 0)), -1.0 if part == V else 1.0
-    for j in range(rows):
-        odd, even = offset(pointer(sums), j * width), offset(pointer(sums), (rows + j) * width)
+    for j in range(sums.shape[1]):
+        odd, even = slab_line(sums, 0, j, 0), slab_line(sums, 1, j, 0)
         line, image = _line(table, part, j), _line(table, part, size // 2 - 1 + part - j)
         for i in range(length):
             alternating, steady = repeated(line, odd, i), repeated(line, even, i)
@@ -86,13 +84,11 @@ def fill_table(noise: Transport, draws: Any, size: int, length: int, short: Any)
             matmul(pointer(sums[group]), of_y[part, group], pointer(scaled), width, width)
         if groups == 2:
             _unfold(table, sums, part, size, length)
-        else:
-            for j in range(table.shape[1]):
-                line, total = _line(table, part, j), registers(pointer(sums[0, j]))
-                for i in range(length):
-                    line[i] = total[i]
         for j in range(table.shape[1]):
-            wrap(_line(table, part, j), 1, length, short)
+            line = _line(table, part, j)
+            if groups == 1:
+                copy(as_numbers(line), slab_line(sums, 0, j, 0), length * lanes(line))
+            wrap(line, 1, length, short)
 
 
 @piece
