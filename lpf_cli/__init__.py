@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lpf_cli.cli.api import run
     from lpf_cli.errors import InputError, RunError
+    from lpf_cli.geometry.grid import Grid
     from lpf_cli.models.base import Model
-    from lpf_cli.models.grid import Grid
     from lpf_cli.results.reader import Result, load
 
 __version__ = "0.3.0"
@@ -15,7 +15,7 @@ __all__ = ["Grid", "InputError", "Model", "Result", "RunError", "load", "run"]
 
 # Imported on first use, so that `lpf --help` does not wait for the numerical libraries.
 _HOMES = {
-    "Grid": "models.grid",
+    "Grid": "geometry.grid",
     "InputError": "errors",
     "Model": "models.base",
     "Result": "results.reader",

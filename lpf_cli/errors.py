@@ -1,7 +1,11 @@
 """The failures that reach a user as one message rather than a traceback."""
 
 import difflib
+import logging
 from collections.abc import Iterable
+from pathlib import Path
+
+REMARKS = logging.getLogger("lpf_cli")
 
 
 class InputError(Exception):
@@ -25,3 +29,15 @@ def describe(error: BaseException) -> str:
     """An exception on one line, with its type unless it is one of ours."""
     text = " ".join(str(error).split())
     return text if isinstance(error, InputError | RunError) else f"{type(error).__name__}: {text}"
+
+
+def remark(text: str) -> None:
+    """Tell the user of something that does not stop the run."""
+    REMARKS.warning("%s", text)
+
+
+def existing(path: Path | None, name: str) -> Path:
+    if path is None or not path.is_file():
+        problem = "is not set" if path is None else f"is {path}, which is not a file"
+        raise InputError(f"{name} {problem}. Give a file with {name}=PATH.")
+    return path

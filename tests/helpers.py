@@ -8,7 +8,6 @@ from lpf_cli import load
 from lpf_cli.cli.compose import compose
 from lpf_cli.cli.main import parse_run
 from lpf_cli.compute.team import Team
-from lpf_cli.config.parts import make_model
 from lpf_cli.experiment.cycle import Experiment, initial_state
 from lpf_cli.experiment.setup import prepare
 
@@ -23,7 +22,8 @@ def config_of(*words):
 
 
 def model_of(*words):
-    return make_model(config_of(*words))
+    config = config_of(*words)
+    return config.model.build(config.regime)
 
 
 def setup_of(*words):

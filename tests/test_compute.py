@@ -7,16 +7,16 @@ import pytest
 from helpers import LPF, ROOT, SMALL, assert_same, experiment_of
 
 from lpf_cli import load
-from lpf_cli.compute import jit
+from lpf_cli.kernels import jit
 from lpf_cli.compute.workers import Workers
 from lpf_cli.filters.merge import Plan
+from lpf_cli.kernels.shallow_water import kernel
 from lpf_cli.models.forecast import Forecaster
-from lpf_cli.models.shallow_water import kernel
 
 UNEVEN = f"{SMALL} model.size=42 filter.regions=9"
 OTHER_REGISTERS = f"""
 import numpy as np
-from lpf_cli.compute import registers
+from lpf_cli.kernels import registers
 registers.REGISTER_BYTES = 96 - registers.REGISTER_BYTES
 from helpers import experiment_of
 from lpf_cli.filters.merge import Plan
@@ -51,7 +51,7 @@ def test_a_warm_particle_filter_loads_neither_numbas_compiler_nor_scipys_blas(ru
     run(SMALL)
     program = f"import sys, lpf_cli; lpf_cli.run('{SMALL} out=again'); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert "lpf_cli.filters.blend" in loaded
+    assert "lpf_cli.kernels.blend" in loaded
     assert not {"numba.np.arraymath", "scipy.linalg"} & set(loaded)
 
 

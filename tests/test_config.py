@@ -7,9 +7,9 @@ from helpers import ROOT, SMALL, assert_same, config_of
 
 import lpf_cli
 from lpf_cli.cli.key_help import CONF, options
-from lpf_cli.config.keys import declared
 from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import from_yaml, to_yaml
+from lpf_cli.keys import declared
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ import zipfile
 from helpers import ROOT
 
 LAYERS = [
-    {"dotted", "errors", "text"},
-    {"compute"},
+    {"dotted", "errors", "keys", "registry", "text"},
+    {"compute", "kernels", "geometry"},
     {"models", "scores"},
     {"results"},
     {"observations"},

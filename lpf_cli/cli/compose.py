@@ -21,11 +21,11 @@ from omegaconf.errors import OmegaConfBaseException
 from lpf_cli.cli.key_help import DEFAULT_CHOICES
 from lpf_cli.cli.overrides import combinations, parse
 from lpf_cli.cli.user_config import UserConfig, choose
-from lpf_cli.config.keys import UnknownKey, build, plain
 from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import to_yaml
 from lpf_cli.dotted import flatten, set_key
 from lpf_cli.errors import InputError
+from lpf_cli.keys import UnknownKey, build, plain
 
 
 @dataclass

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from lpf_cli.config.keys import declared
 from lpf_cli.config.schema import Config
+from lpf_cli.keys import declared
 
 _PACKAGE = Path(__file__).parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"

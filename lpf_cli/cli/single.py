@@ -10,13 +10,13 @@ from typing import Any
 
 from lpf_cli.cli.console import aligned, on_stop_signals, progress_bar, say
 from lpf_cli.cli.ranks import team_for
-from lpf_cli.compute.jit import on_first_compile
 from lpf_cli.compute.team import Team
 from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import from_yaml
 from lpf_cli.errors import InputError
 from lpf_cli.experiment.runner import Interrupted, Runner
 from lpf_cli.experiment.setup import Setup, prepare
+from lpf_cli.kernels.jit import on_first_compile
 from lpf_cli.results.folder import claim, make_room, new_folder
 from lpf_cli.results.reader import Result, spinup_of
 from lpf_cli.results.summary import notes, run_table

@@ -7,9 +7,9 @@ import numpy as np
 import psutil
 
 from lpf_cli.compute.team import Team
-from lpf_cli.config import schema
 from lpf_cli.config.schema import Config
 from lpf_cli.errors import InputError
+from lpf_cli.filters import keys as schema
 from lpf_cli.models.base import Model
 
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

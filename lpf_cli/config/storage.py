@@ -5,10 +5,10 @@ from typing import Any
 
 import yaml
 
-from lpf_cli.config.keys import build, plain
 from lpf_cli.config.schema import Config
 from lpf_cli.dotted import set_key
 from lpf_cli.errors import InputError
+from lpf_cli.keys import build, plain
 
 
 def to_yaml(config: Config) -> str:

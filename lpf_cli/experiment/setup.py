@@ -12,9 +12,9 @@ import numpy as np
 from lpf_cli.compute.team import Team
 from lpf_cli.compute.workers import Workers, pieces, usable_cores
 from lpf_cli.config.memory import check_memory
-from lpf_cli.config.parts import Observer, existing, make_filter, make_model, make_observer
+from lpf_cli.config.parts import make_filter
 from lpf_cli.config.schema import Config
-from lpf_cli.errors import InputError
+from lpf_cli.errors import InputError, existing
 from lpf_cli.experiment.scoring import Scorer
 from lpf_cli.experiment.tracing import Tracer
 from lpf_cli.experiment.truth import Truth
@@ -22,6 +22,7 @@ from lpf_cli.filters.base import Context, Filter
 from lpf_cli.models.base import Model, field_offset
 from lpf_cli.models.custom import check_behaviour
 from lpf_cli.models.forecast import Forecaster
+from lpf_cli.observations.observer import Observer, make_observer
 from lpf_cli.results.states import StateFile
 from lpf_cli.results.variables import CHECKPOINT
 
@@ -86,7 +87,7 @@ def prepare(config: Config, team: Team, stop: threading.Event | None = None) -> 
         raise InputError(
             "initial is this folder's own checkpoint. Choose another folder with out=."
         )
-    model = make_model(config)
+    model = config.model.build(config.regime)
     check_memory(config, model, team)
     if config.model.name == "custom":
         check_behaviour(model)
@@ -95,7 +96,7 @@ def prepare(config: Config, team: Team, stop: threading.Event | None = None) -> 
     workers = Workers(1 if small else threads)
     forecaster = Forecaster(model, workers, config.rescue, stop if team.size == 1 else None)
     context = Context(model, forecaster, workers, team, config.particles, config.seed)
-    chosen, observer = make_filter(config, context), make_observer(config, model)
+    chosen, observer = make_filter(config, context), make_observer(config.obs, model, config.seed)
 
     stored = _state_file(config.truth, "truth", model)
     initial = _state_file(config.initial, "initial", model)

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from lpf_cli.compute.jit import kernel
-from lpf_cli.compute.roots import symmetric_root
 from lpf_cli.filters.base import Analysis, Context, Window
-from lpf_cli.filters.blocks import Blocks
 from lpf_cli.filters.kalman import KalmanFilter, Spreading, etkf_transform
 from lpf_cli.filters.local import LocalData, split_view
 from lpf_cli.filters.steering import Steering, steer
 from lpf_cli.filters.weights import largest_power, reweigh
+from lpf_cli.geometry.blocks import Blocks
+from lpf_cli.kernels.jit import kernel
+from lpf_cli.kernels.roots import symmetric_root
 from lpf_cli.observations.likelihood import equivalent_sigma, log_likelihoods, predict
 
 

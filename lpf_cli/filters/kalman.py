@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from lpf_cli.compute.jit import kernel, summing_kernel
-from lpf_cli.compute.roots import symmetric_root
 from lpf_cli.compute.streams import Purpose, stream
 from lpf_cli.filters.base import Analysis, Context, Window
-from lpf_cli.filters.blocks import Blocks, Neighbourhoods
 from lpf_cli.filters.local import LocalFilter
 from lpf_cli.filters.merge import Plan
+from lpf_cli.geometry.blocks import Blocks, Neighbourhoods
+from lpf_cli.kernels.jit import kernel, summing_kernel
+from lpf_cli.kernels.roots import symmetric_root
 from lpf_cli.observations.likelihood import predict
 
 

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpf_cli.compute.jit import kernel
-from lpf_cli.compute.simd import pointer
 from lpf_cli.filters.base import Context, Filter
-from lpf_cli.filters.blocks import Blocks, Neighbourhoods
 from lpf_cli.filters.merge import Merger
+from lpf_cli.geometry.blocks import Blocks, Neighbourhoods
+from lpf_cli.kernels.jit import kernel
+from lpf_cli.kernels.simd import pointer
 from lpf_cli.observations.likelihood import Law, Observations, log_likelihoods
 
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from lpf_cli.compute.streams import Purpose, stream
 from lpf_cli.filters.base import Analysis, Context, Window
-from lpf_cli.filters.blocks import Blocks
 from lpf_cli.filters.local import LocalData, split_view
 from lpf_cli.filters.particle import TemperingFilter
 from lpf_cli.filters.roughening import Outcome, Tempering
 from lpf_cli.filters.weights import Weights, tempering_stage
+from lpf_cli.geometry.blocks import Blocks
 from lpf_cli.models.forecast import Fate
 from lpf_cli.observations.likelihood import log_likelihoods
 

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lpf_cli.filters.base import Context, Window
-from lpf_cli.filters.blend import blend, scratch_for, tiles_of
-from lpf_cli.filters.blocks import Blocks
+from lpf_cli.geometry.blocks import Blocks
+from lpf_cli.kernels.blend import blend, scratch_for, tiles_of
 
 
 class Plan(NamedTuple):

@@ -7,11 +7,11 @@ import numpy as np
 
 from lpf_cli.compute.streams import Purpose, stream
 from lpf_cli.filters.base import Analysis, Context, Window
-from lpf_cli.filters.blocks import Blocks
 from lpf_cli.filters.local import LocalFilter
 from lpf_cli.filters.merge import Plan
 from lpf_cli.filters.roughening import Outcome, Tempering, temper_blocks
 from lpf_cli.filters.weights import Weights
+from lpf_cli.geometry.blocks import Blocks
 from lpf_cli.models.base import basis_at
 from lpf_cli.observations.sites import Sites
 

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpf_cli.compute.jit import kernel, summing_kernel
-from lpf_cli.compute.matmul import matmul, padded
-from lpf_cli.compute.simd import pointer
 from lpf_cli.filters.local import LocalData, columns, split_view
 from lpf_cli.filters.weights import reweigh, tempering_stage
+from lpf_cli.kernels.jit import kernel, summing_kernel
+from lpf_cli.kernels.matmul import matmul, padded
+from lpf_cli.kernels.simd import pointer
 from lpf_cli.observations.likelihood import log_likelihood, log_likelihoods
 
 SITES_AT_ONCE = 96

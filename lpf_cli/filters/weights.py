@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lpf_cli.compute.jit import kernel
+from lpf_cli.kernels.jit import kernel
 
 
 @kernel

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lpf_cli.models.grid import Grid
+from lpf_cli.geometry.grid import Grid
 
 
 class Model(ABC):

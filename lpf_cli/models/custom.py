@@ -7,6 +7,7 @@ import os
 import sys
 import traceback
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,10 @@ import numpy as np
 
 from lpf_cli.compute.streams import Purpose, stream
 from lpf_cli.errors import InputError, describe, suggest
+from lpf_cli.geometry.grid import Grid
+from lpf_cli.keys import key
 from lpf_cli.models.base import Model, basis_at, state_shape
-from lpf_cli.models.grid import Grid
+from lpf_cli.models.keys import MODELS, ModelKeys, Regime
 
 
 def _attempt(what: str, action: Callable[[], Any]) -> Any:
@@ -66,9 +69,9 @@ def build_custom(source: str, parameters: Mapping[str, Any]) -> Model:
         raise InputError(f"{name} must define: {', '.join(sorted(cls.__abstractmethods__))}.")
     accepted = inspect.signature(cls).parameters
     if not any(item.kind is item.VAR_KEYWORD for item in accepted.values()):
-        for key in parameters.keys() - accepted.keys():
-            advice = suggest(key, accepted) if accepted else "It takes none."
-            raise InputError(f"model.{key} is not a parameter of {name}. {advice}")
+        for given in parameters.keys() - accepted.keys():
+            advice = suggest(given, accepted) if accepted else "It takes none."
+            raise InputError(f"model.{given} is not a parameter of {name}. {advice}")
     model = _attempt(f"Building {name}", lambda: cls(**parameters))
     _check_attributes(model, name)
     return model
@@ -148,3 +151,15 @@ def check_behaviour(model: Model) -> None:
             f"{name}.roughening_basis must return (modes, points), with as many modes for "
             "every field."
         )
+
+
+@MODELS.add("custom")
+@dataclass
+class CustomKeys(ModelKeys):
+    source: str = key("", "FILE.py:Class or module:Class; other keys go to the class")
+    extra: dict[str, Any] = field(default_factory=dict)
+
+    def build(self, regime: Regime) -> Model:
+        if ":" not in self.source:
+            raise InputError("Name your model as model=FILE.py:Class or model=module:Class.")
+        return build_custom(self.source, self.extra)

@@ -5,13 +5,16 @@
 with upwind advection, Euler steps, unit cells, and W smoothed over three cells.
 """
 
+from dataclasses import dataclass
 from types import MappingProxyType
 
 import numpy as np
 
 from lpf_cli.errors import InputError
+from lpf_cli.geometry.grid import Grid
+from lpf_cli.keys import POSITIVE, at_least, key
 from lpf_cli.models.base import Model
-from lpf_cli.models.grid import Grid
+from lpf_cli.models.keys import MODELS, ModelKeys, Regime
 
 
 def _smoothed(white: np.ndarray) -> np.ndarray:
@@ -49,3 +52,17 @@ class Linear(Model):
                 + self.kick * _smoothed(noise[:, step, None])
             )
         return states
+
+
+@MODELS.add("linear")
+@dataclass
+class LinearKeys(ModelKeys):
+    size: int = key(16, "cells", at_least(3))
+    dt: float = key(0.5, "time step", POSITIVE)
+    speed: float = key(0.5, "advection speed, in cells per unit time")
+    diffusion: float = key(0.2, "diffusivity", at_least(0))
+    damping: float = key(0.1, "decay rate", at_least(0))
+    noise: float = key(0.5, "noise amplitude", at_least(0))
+
+    def build(self, regime: Regime) -> Model:
+        return Linear(**self.arguments())

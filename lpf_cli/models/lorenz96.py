@@ -1,37 +1,18 @@
 """Lorenz's 1996 model on a ring: dx_i/dt = (x_{i+1} − x_{i−2}) x_{i−1} − x_i + F."""
 
+from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any
 
 import numpy as np
 
-from lpf_cli.compute.jit import kernel
+from lpf_cli import kernels
+from lpf_cli.geometry.grid import Grid
+from lpf_cli.keys import Rule, at_least, key
 from lpf_cli.models.base import Model
-from lpf_cli.models.grid import Grid
+from lpf_cli.models.keys import MODELS, ModelKeys, Regime
 
 BURN_IN_TIME = 10.0
 ROUGHENING_PERIOD = 20
-
-
-@kernel
-def _advance(rings: Any, steps: int, dt: float, forcing: float) -> None:
-    size = rings.shape[1]
-    wrapped, slope, total = np.empty(size + 3), np.empty(size), np.empty(size)
-    for x in rings:
-        for _ in range(steps):
-            slope[:] = 0
-            total[:] = 0
-            for reach, weight in ((0.0, 1.0), (0.5, 2.0), (0.5, 2.0), (1.0, 1.0)):
-                for i in range(size):
-                    wrapped[i + 2] = x[i] + reach * dt * slope[i]
-                wrapped[0], wrapped[1] = wrapped[size], wrapped[size + 1]
-                wrapped[size + 2] = wrapped[2]
-                for i in range(size):
-                    advection = (wrapped[i + 3] - wrapped[i]) * wrapped[i + 1]
-                    slope[i] = advection - wrapped[i + 2] + forcing
-                    total[i] += weight * slope[i]
-            for i in range(size):
-                x[i] += dt / 6 * total[i]
 
 
 class Lorenz96(Model):
@@ -46,7 +27,7 @@ class Lorenz96(Model):
 
     def _on_attractor(self, rng: np.random.Generator) -> np.ndarray:
         state = self.forcing + rng.standard_normal((1, self.grid.points))
-        _advance(state, round(BURN_IN_TIME / self.dt), self.dt, self.forcing)
+        kernels.lorenz96.advance(state, round(BURN_IN_TIME / self.dt), self.dt, self.forcing)
         return state
 
     def initial(self, rng: np.random.Generator) -> np.ndarray:
@@ -57,7 +38,9 @@ class Lorenz96(Model):
 
     def advance(self, states: np.ndarray, noise: np.ndarray) -> np.ndarray:
         states = np.ascontiguousarray(states, float)
-        _advance(states.reshape(len(states), -1), noise.shape[1], self.dt, self.forcing)
+        kernels.lorenz96.advance(
+            states.reshape(len(states), -1), noise.shape[1], self.dt, self.forcing
+        )
         return states
 
     def roughening_basis(self, field: str, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -66,3 +49,17 @@ class Lorenz96(Model):
             self.grid.points if self.grid.points <= 2 * ROUGHENING_PERIOD else ROUGHENING_PERIOD
         )
         return np.rint(x) % period == np.arange(period)[:, None]
+
+
+@MODELS.add("lorenz96")
+@dataclass
+class Lorenz96Keys(ModelKeys):
+    size: int = key(40, "variables", at_least(4))
+    dt: float = key(0.05, "time step", Rule(lambda dt: 1e-6 <= dt <= 0.1, "from 1e-6 to 0.1"))
+    forcing: float = key(8.0, "F")
+    start_spread: float | None = key(
+        0.03, "initial spread around one state; null: anywhere on the attractor", at_least(0)
+    )
+
+    def build(self, regime: Regime) -> Model:
+        return Lorenz96(**self.arguments())

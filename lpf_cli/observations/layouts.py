@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from lpf_cli.errors import InputError
-from lpf_cli.models.grid import Grid
+from lpf_cli.geometry.grid import Grid
 
 Layout = Callable[[int], np.ndarray]
 PAPER_STRIPS = (10, 90, 40, 120, 70, 20, 100, 50)

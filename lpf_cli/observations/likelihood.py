@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpf_cli.compute.jit import kernel, piece, summing_kernel
+from lpf_cli.kernels.jit import kernel, piece, summing_kernel
 from lpf_cli.observations.sites import Sites
 
 OPERATORS = ("identity", "square", "abs", "log_abs", "exp", "tanh")

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from lpf_cli.compute.jit import kernel
-from lpf_cli.compute.simd import pointer
+from lpf_cli.geometry.grid import Axis
+from lpf_cli.kernels.jit import kernel
+from lpf_cli.kernels.simd import pointer
 from lpf_cli.models.base import Model, basis_at, field_offset
-from lpf_cli.models.grid import Axis
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lpf_cli.compute.jit import kernel, piece, summing_kernel
+from lpf_cli.kernels.jit import kernel, piece, summing_kernel
 from lpf_cli.scores.pointwise import BELOW, CRPS, ERROR, VARIANCE
 
 SCORES = (

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpf_cli.compute.hints import align_stack, prefetch
-from lpf_cli.compute.jit import kernel, piece
-from lpf_cli.compute.matmul import copy, slab_line
-from lpf_cli.compute.simd import (
+from lpf_cli.compute.workers import Workers, pieces
+from lpf_cli.kernels.hints import align_stack, prefetch
+from lpf_cli.kernels.jit import kernel, piece
+from lpf_cli.kernels.matmul import copy, slab_line
+from lpf_cli.kernels.simd import (
     PAD,
     if_less,
     lanes,
@@ -20,7 +21,6 @@ from lpf_cli.compute.simd import (
     store,
     zeros,
 )
-from lpf_cli.compute.workers import Workers, pieces
 
 TILE = 4 * PAD
 POINTS_PER_TASK = 4096

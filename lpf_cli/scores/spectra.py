@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lpf_cli.models.grid import Grid
+from lpf_cli.geometry.grid import Grid
 
 
 def zonal_power(fields: np.ndarray, grid: Grid) -> np.ndarray:

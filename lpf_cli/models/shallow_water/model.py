@@ -7,13 +7,13 @@ from types import MappingProxyType
 import numpy as np
 
 from lpf_cli.errors import InputError
+from lpf_cli.geometry.grid import Grid
+from lpf_cli.kernels.shallow_water import diagnostics, kernel
+from lpf_cli.kernels.shallow_water.stencil import Coefficients
+from lpf_cli.kernels.shallow_water.transport import transport
 from lpf_cli.models.base import OutOfPlaceModel
-from lpf_cli.models.grid import Grid
-from lpf_cli.models.shallow_water import diagnostics, kernel
 from lpf_cli.models.shallow_water.initial import artificial_state
 from lpf_cli.models.shallow_water.noise import noise_factors, roughening_modes
-from lpf_cli.models.shallow_water.stencil import Coefficients
-from lpf_cli.models.shallow_water.transport import transport
 
 RESCUE_SUBSTEPS = 4
 
@@ -155,11 +155,13 @@ class ShallowWater(OutOfPlaceModel):
         return diagnostics.conserved(states, real(self.depth), self.froude**-2, rotation)
 
     def merged_quantity(self, merge: str, states: np.ndarray) -> np.ndarray:
-        from lpf_cli.models.shallow_water.vorticity import vorticity  # SciPy's FFT is slow to load.
+        from lpf_cli.kernels.shallow_water.vorticity import (
+            vorticity,  # SciPy's FFT is slow to load.
+        )
 
         return vorticity(states)
 
     def restore_quantity(self, merge: str, states: np.ndarray, quantity: np.ndarray) -> None:
-        from lpf_cli.models.shallow_water.vorticity import restore_vorticity
+        from lpf_cli.kernels.shallow_water.vorticity import restore_vorticity
 
         restore_vorticity(states, quantity)

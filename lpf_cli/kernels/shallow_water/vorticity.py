@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from lpf_cli.compute.jit import kernel
+from lpf_cli.kernels.jit import kernel
 
 
 @kernel

@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from lpf_cli.compute.registers import HAS_AVX
+from lpf_cli.kernels.registers import HAS_AVX
 
 
 @intrinsic

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from lpf_cli.compute.jit import kernel, piece, summing_kernel
-from lpf_cli.compute.simd import pointer
+from lpf_cli.kernels.jit import kernel, piece, summing_kernel
+from lpf_cli.kernels.simd import pointer
 
 
 @kernel

@@ -10,7 +10,7 @@ from numba import config, types
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
-from lpf_cli.compute.simd import Vector
+from lpf_cli.kernels.simd import Vector
 
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 HAS_AVX = "+avx" in _FEATURES.split(",")

@@ -9,13 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from lpf_cli.compute.hints import align_stack, opaque
-from lpf_cli.compute.jit import kernel, piece
-from lpf_cli.compute.matmul import slab_line
-from lpf_cli.compute.registers import lanes_for, registers
-from lpf_cli.compute.simd import aligned_zeros, lanes, multiply_add, offset, pointer, zeros
-from lpf_cli.compute.strips import cut, join, short_strips, strip_cells, strip_length, wrap
-from lpf_cli.models.shallow_water.stencil import (
+from lpf_cli.kernels.hints import align_stack, opaque
+from lpf_cli.kernels.jit import kernel, piece
+from lpf_cli.kernels.matmul import slab_line
+from lpf_cli.kernels.registers import lanes_for, registers
+from lpf_cli.kernels.shallow_water.stencil import (
     ETA,
     Coefficients,
     U,
@@ -25,7 +23,9 @@ from lpf_cli.models.shallow_water.stencil import (
     increments,
     to_ghost,
 )
-from lpf_cli.models.shallow_water.transport import Transport, fill_table, is_mirrored, noise_rows
+from lpf_cli.kernels.shallow_water.transport import Transport, fill_table, is_mirrored, noise_rows
+from lpf_cli.kernels.simd import aligned_zeros, lanes, multiply_add, offset, pointer, zeros
+from lpf_cli.kernels.strips import cut, join, short_strips, strip_cells, strip_length, wrap
 
 BAND = 12
 """Rows that a stage does in one turn, so that the next stage need not wait for the last store."""

@@ -14,9 +14,9 @@ The statements are in an order that fits 16 registers, and `here` keeps them in 
 
 from typing import Any, NamedTuple
 
-from lpf_cli.compute.hints import here
-from lpf_cli.compute.jit import piece
-from lpf_cli.compute.simd import multiply_add, zeros
+from lpf_cli.kernels.hints import here
+from lpf_cli.kernels.jit import piece
+from lpf_cli.kernels.simd import multiply_add, zeros
 
 U, V, ETA = range(3)
 """A row of the state has three entries for each cell."""

@@ -6,8 +6,8 @@ that, and results must not depend on how the work was split between threads or r
 
 from typing import Any
 
-from lpf_cli.compute.jit import kernel, piece
-from lpf_cli.compute.simd import (
+from lpf_cli.kernels.jit import kernel, piece
+from lpf_cli.kernels.simd import (
     PAD,
     lanes,
     load,

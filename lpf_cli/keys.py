@@ -35,9 +35,24 @@ class UnknownKey(InputError):
         self.key = key
 
 
-def key(default: Any, meaning: str, rule: Rule | None = None) -> Any:
+class Needs(NamedTuple):
+    """When a key counts: `holds` of the whole config, and the setting that would make it hold."""
+
+    holds: Callable[[Any], bool]
+    setting: str
+
+
+@dataclasses.dataclass
+class Named:
+    """A section of which there are several kinds."""
+
+    name: str = ""
+
+
+def key(default: Any, meaning: str, rule: Rule | None = None, needs: Needs | None = None) -> Any:
     """A setting. The rule applies to a number, or to each number of a list."""
-    return dataclasses.field(default=default, metadata={"meaning": meaning, "rule": rule})
+    metadata = {"meaning": meaning, "rule": rule, "needs": needs}
+    return dataclasses.field(default=default, metadata=metadata)
 
 
 def group(kinds: Mapping[str, type]) -> Any:

@@ -15,9 +15,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from lpf_cli.compute.jit import piece
-from lpf_cli.compute.registers import as_numbers, lanes_for
-from lpf_cli.compute.simd import if_less, lanes, offset, shuffle
+from lpf_cli.kernels.jit import piece
+from lpf_cli.kernels.registers import as_numbers, lanes_for
+from lpf_cli.kernels.simd import if_less, lanes, offset, shuffle
 
 
 def strip_cells(size: int, dtype: Any) -> np.ndarray:

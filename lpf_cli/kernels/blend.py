@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpf_cli.compute.hints import align_stack, prefetch
-from lpf_cli.compute.jit import kernel, piece
-from lpf_cli.compute.matmul import copy, slab_line
-from lpf_cli.compute.registers import lanes_for, registers
-from lpf_cli.compute.simd import PAD, aligned_zeros, lanes, multiply_add, offset, pointer, zeros
-from lpf_cli.filters.blocks import Blocks
+from lpf_cli.geometry.blocks import Blocks
+from lpf_cli.kernels.hints import align_stack, prefetch
+from lpf_cli.kernels.jit import kernel, piece
+from lpf_cli.kernels.matmul import copy, slab_line
+from lpf_cli.kernels.registers import lanes_for, registers
+from lpf_cli.kernels.simd import PAD, aligned_zeros, lanes, multiply_add, offset, pointer, zeros
 
 CHUNK = 256
 PITCH = CHUNK + PAD

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.linalg  # noqa: F401  # Loads the kernels' BLAS before a run limits its threads.
 
-from lpf_cli.compute.jit import kernel
-from lpf_cli.compute.matmul import matmul
-from lpf_cli.compute.simd import lanes, pointer
+from lpf_cli.kernels.jit import kernel
+from lpf_cli.kernels.matmul import matmul
+from lpf_cli.kernels.simd import lanes, pointer
 
 WORST_CONDITION = 1e6
 

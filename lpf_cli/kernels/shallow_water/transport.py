@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpf_cli.compute.hints import opaque
-from lpf_cli.compute.jit import piece
-from lpf_cli.compute.matmul import copy, matmul, slab_line
-from lpf_cli.compute.registers import as_numbers, registers
-from lpf_cli.compute.simd import PAD, aligned_zeros, lanes, multiply_add, offset, pointer
-from lpf_cli.compute.strips import half_signs, repeated, strip_cells, wrap
-from lpf_cli.models.shallow_water.stencil import U, V
+from lpf_cli.kernels.hints import opaque
+from lpf_cli.kernels.jit import piece
+from lpf_cli.kernels.matmul import copy, matmul, slab_line
+from lpf_cli.kernels.registers import as_numbers, registers
+from lpf_cli.kernels.shallow_water.stencil import U, V
+from lpf_cli.kernels.simd import PAD, aligned_zeros, lanes, multiply_add, offset, pointer
+from lpf_cli.kernels.strips import half_signs, repeated, strip_cells, wrap
 
 
 class Transport(NamedTuple):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpf_cli.errors import InputError
-from lpf_cli.models.grid import Axis, Grid
+from lpf_cli.geometry.grid import Axis, Grid
 from lpf_cli.observations.sites import Sites
 
 NEGLIGIBLE = 1e-6

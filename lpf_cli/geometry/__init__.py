@@ -1,0 +1,1 @@
+"""Where each variable is, how far apart places are, interpolation, and blocks."""

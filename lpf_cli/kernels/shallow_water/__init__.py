@@ -1,0 +1,1 @@
+"""The shallow water step, and quick passes over its states."""
