@@ -2,6 +2,9 @@
 
 from typing import Any
 
+Settings = dict[str, Any]
+"""Values as YAML or the command line gave them, which only the schema gives a type."""
+
 
 def set_key(values: dict[str, Any], dotted: str, value: Any) -> None:
     *parents, leaf = dotted.split(".")
