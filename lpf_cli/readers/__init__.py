@@ -1,0 +1,1 @@
+"""Users' files of observations and states, read by their own labels."""
