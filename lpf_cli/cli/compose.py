@@ -1,7 +1,6 @@
 """From a command line to checked configs: one for a run, or one for each job of a sweep."""
 
 import copy
-import os
 import tempfile
 import warnings
 from argparse import Namespace
@@ -21,11 +20,12 @@ from omegaconf.errors import OmegaConfBaseException
 from lpf_cli.cli.key_help import DEFAULT_CHOICES
 from lpf_cli.cli.overrides import combinations, parse
 from lpf_cli.cli.user_config import UserConfig, choose
-from lpf_cli.config.schema import Config
+from lpf_cli.config.schema import CODE_KEYS, Config
 from lpf_cli.config.storage import to_yaml
-from lpf_cli.dotted import flatten, set_key
+from lpf_cli.dotted import flatten, merged, set_key
 from lpf_cli.errors import InputError
 from lpf_cli.keys import UnknownKey, build, plain
+from lpf_cli.usercode import absolute
 
 
 @dataclass
@@ -104,9 +104,7 @@ class Composer:
                 set_key(values, key, value)
             if "${" in repr(values):  # An interpolation may name a key that is at its default.
                 names = {group: {"name": values[group].get("name")} for group in DEFAULT_CHOICES}
-                for key, value in flatten(plain(build(Config, names))).items():
-                    if key not in flatten(values):
-                        set_key(values, key, value)
+                values = merged(plain(build(Config, names)), values)
             resolved: Any = OmegaConf.to_container(OmegaConf.create(values), resolve=True)
         except (HydraException, OmegaConfBaseException) as error:
             raise InputError(f"The config cannot be put together: {first_line(error)}") from None
@@ -115,11 +113,10 @@ class Composer:
     def config(self, given: dict[str, Any]) -> Config:
         values = self.values(given)
         values.pop("sweep", None)
-        config: Config = build(Config, values)
-        place, colon, name = getattr(config.model, "source", "").rpartition(":")
-        if place.endswith(".py"):
-            config.model.source = os.path.abspath(os.path.expanduser(place)) + colon + name
-        return config
+        for key, value in flatten(values).items():
+            if key in CODE_KEYS and isinstance(value, str):
+                set_key(values, key, absolute(value))
+        return build(Config, values)
 
     def preset_sweep(self, given: dict[str, Any]) -> list[dict[str, Any]]:
         """The jobs that the config's `sweep` lists. The command line wins where both set a key."""

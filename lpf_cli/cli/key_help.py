@@ -31,6 +31,7 @@ def key_help() -> str:
     owners: dict[tuple[str, str], list[str]] = {}
     for name, choice, field in declared(Config):
         default = "null" if field.default is None else str(field.default).lower()
+        default = "…" if "mirrors" in field.metadata else default
         owners.setdefault((f"{name}={default}", field.metadata["meaning"]), []).append(choice)
     for (setting, meaning), choices in owners.items():
         only = f" [{', '.join(choices)}]" if 0 < len(choices) < 5 and choices[0] else ""

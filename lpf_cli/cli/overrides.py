@@ -1,18 +1,20 @@
 """KEY=VALUE words, in Hydra's grammar except that paths and names need no inner quotes."""
 
 import itertools
+import os
 import re
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
+from lpf_cli.config.schema import CODE_KEYS
 from lpf_cli.config.storage import escape
 from lpf_cli.errors import InputError
 
-PATHS = ("out", "obs.path", "truth", "initial", "model", "model.source")
+TEXTS = ("out", "obs.path", "truth", "initial", "forecast_from", "start", "model", "filter")
+"""Keys whose values are taken as typed, as are those that name code or columns."""
 MOST_JOBS = 10_000
 
 
@@ -21,8 +23,9 @@ def _literal(key: str, text: str, sweeping: bool) -> list[Any]:
         parts = [text[1:-1]]
     elif text == "null":
         return [None]
-    elif sweeping and key != "out" and not Path(text).exists():
-        parts = [part.strip("'\"") for part in text.split(",")]
+    elif sweeping and key != "out" and not os.path.exists(text):
+        listed = re.sub(r"^choice\((.*)\)$", r"\1", text)
+        parts = [part.strip().strip("'\"") for part in listed.split(",")]
     else:
         parts = [text]
     return [escape(part) for part in parts]
@@ -63,7 +66,7 @@ def parse(words: Sequence[str], sweeping: bool) -> tuple[dict[str, list[Any]], l
                 raise InputError(f"{key} is not used. Set out= for the folder, and -m to sweep.")
             launcher.append(word)
             continue
-        literal = key in PATHS or key.startswith("obs.columns.")
+        literal = key in (*TEXTS, *CODE_KEYS) or key.startswith("obs.columns.")
         settings[key] = _literal(key, text, sweeping) if literal else _parsed(key, text)
         if len(settings[key]) != 1 and not (sweeping and settings[key]):
             raise InputError(

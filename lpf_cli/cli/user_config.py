@@ -17,6 +17,7 @@ from lpf_cli.cli.key_help import CONF, DEFAULT_CHOICES, options
 from lpf_cli.dotted import flatten, set_key
 from lpf_cli.errors import InputError, suggest
 from lpf_cli.text import encoding_of
+from lpf_cli.usercode import is_source
 
 SUFFIXES = (".yaml", ".yml")
 GLOBAL = "# @package _global_\n"
@@ -30,8 +31,8 @@ def choose(conf: Path, group: str, value: Any) -> tuple[str, dict[str, Any]]:
             return name, {}
     if group == "obs" and (size := re.fullmatch(r"grid(\d+)", text.lower())):
         return "grid", {"obs.points": int(size[1])}
-    if group == "model" and (":" in text or text.endswith(".py")):
-        return "custom", {"model.source": text}
+    if "custom" in known and is_source(text):
+        return "custom", {f"{group}.source": text}
     raise InputError(f"There is no {group}={text}. {suggest(text, known)}")
 
 

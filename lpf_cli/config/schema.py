@@ -4,14 +4,33 @@ The files under conf/ hold only what sets an option apart from these defaults. A
 default must be what runs did without it, so that stored configs keep their meaning.
 """
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from lpf_cli.dotted import flatten
+from lpf_cli.errors import InputError
 from lpf_cli.filters.keys import FILTERS, JITTERS
-from lpf_cli.keys import at_least, between, group, key, section
-from lpf_cli.models.keys import MODELS, Regime
+from lpf_cli.keys import (
+    POSITIVE,
+    at_least,
+    between,
+    build,
+    group,
+    key,
+    mirror,
+    plain,
+    section,
+    sections,
+)
+from lpf_cli.models.keys import MODELS, ModelKeys, Regime
 from lpf_cli.observations.keys import OBSERVING
+from lpf_cli.usercode import is_source
+
+CODE_KEYS = ("model.source", "truth_model.source", "filter.source", "obs.operator")
+"""The keys that can name a user's code."""
 
 
 @dataclass
@@ -32,12 +51,35 @@ class Trace:
 
 
 @dataclass
+class Prior:
+    mean: float | None = key(None, "prior mean of the parameter NAME; null: the model's value")
+    sd: float | None = key(None, "its prior standard deviation; required", POSITIVE)
+    min: float | None = key(None, "its lower bound")
+    max: float | None = key(None, "its upper bound")
+
+    def check(self, name: str) -> None:
+        low = -math.inf if self.min is None else self.min
+        high = math.inf if self.max is None else self.max
+        if self.sd is None:
+            raise InputError(f"{name}.sd is not set. Give the prior's standard deviation.")
+        if low >= high:
+            raise InputError(f"{name}.min must be below {name}.max, not {low:g} and {high:g}.")
+        if self.mean is not None and not low < self.mean < high:
+            raise InputError(
+                f"{name}.mean must lie between the bounds {low:g} and {high:g}, not at "
+                f"{self.mean:g}."
+            )
+
+
+@dataclass
 class Config:
     model: Any = group(MODELS)
     regime: Regime = section(Regime)
     obs: Any = group(OBSERVING)
     filter: Any = group(FILTERS)
     jitter: Any = group(JITTERS)
+    estimate: Mapping[str, Prior] = sections(Prior)
+    truth_model: Mapping[str, Any] = mirror("model", "model.KEY, for the truth alone")
     particles: int = key(50, "ensemble size (N)", at_least(2))
     cycles: int | None = key(
         None, "cycles to run; null: as many as the files hold, or 100", at_least(1)
@@ -45,8 +87,8 @@ class Config:
     seed: int = key(0, "seed of the truth, the observations and the filter", at_least(0))
     spinup: int | None = key(None, "cycles left out of time means; null: half", at_least(0))
     rescue: bool = key(True, "rescue and replace states that leave the physical range")
-    truth: Path | None = key(None, "a file with the truth at cycles 0, 1, 2, …")
-    initial: Path | None = key(None, "a file with the initial ensemble")
+    truth: Path | None = key(None, "a file or glob pattern with the truth at cycles 0, 1, 2, …")
+    initial: Path | None = key(None, "a file or glob pattern with the initial ensemble")
     forecast_from: Path | None = key(None, "a checkpoint to go on from; `lpf forecast` sets it")
     start: str | None = key(None, "the date of model time 0, such as 2024-03-01T06:00")
     time_unit: str | None = key(None, "the unit of the model's dt: seconds, minutes, hours or days")
@@ -58,3 +100,17 @@ class Config:
     out: Path | None = key(None, "output folder; null: a new dated one under outputs/")
     overwrite: bool = key(False, "replace a result that `out` holds")
     study: str | None = key(None, "the preset that this run belongs to; picks extra figures")
+
+    def __post_init__(self) -> None:
+        for name, prior in self.estimate.items():
+            prior.check(f"estimate.{name}")
+
+    def sources(self) -> list[str]:
+        """Every piece of a user's code that running this config would import."""
+        values = flatten(plain(self))
+        named = [str(values.get(name)) for name in CODE_KEYS]
+        return list(dict.fromkeys(filter(is_source, named)))
+
+    def truth_keys(self) -> ModelKeys:
+        """The keys of the model that makes the truth."""
+        return build(type(self.model), plain(self.model) | dict(self.truth_model), "truth_model.")

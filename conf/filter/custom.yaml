@@ -1,0 +1,2 @@
+# Chosen by filter=FILE.py:Class.
+name: custom
