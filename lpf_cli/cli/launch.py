@@ -28,7 +28,7 @@ from omegaconf.errors import OmegaConfBaseException
 from lpf_cli.cli.compose import config_loader, first_line
 from lpf_cli.cli.console import on_stop_signals, say
 from lpf_cli.cli.key_help import CONF
-from lpf_cli.compute.workers import usable_cores
+from lpf_cli.compute.machine import usable_cores
 from lpf_cli.config.storage import escape
 from lpf_cli.errors import InputError, describe
 from lpf_cli.results.folder import LOG

@@ -2,15 +2,22 @@
 
 import os
 import time
-from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from lpf_cli.compute.team import Team
+from lpf_cli.compute.machine import allowed_cores, share_of_cores
+from lpf_cli.compute.team import Item, Team
+from lpf_cli.compute.workers import pieces
 from lpf_cli.errors import InputError
 
 _ERROR_TAG = 1
+MESSAGE_BYTES = 1 << 30
+"""Longer arrays go in several messages, since MPI counts in 32 bits."""
+
+
+def _messages(array: np.ndarray) -> list[np.ndarray]:
+    data = array.reshape(-1).view(np.uint8)
+    return [data[part] for part in pieces(len(data), MESSAGE_BYTES)]
 
 
 class MpiTeam(Team):
@@ -27,10 +34,14 @@ class MpiTeam(Team):
         self._objects = pkl5.Intracomm(self._world.Dup())  # No 2 GB limit, and no extra copy.
         self._errors = self._world.Dup()
         self.rank, self.size = self._world.rank, self._world.size
-        hosts = self.gather(MPI.Get_processor_name())
-        self.on_this_host = hosts.count(hosts[self.rank])
+        host, cores = MPI.Get_processor_name(), allowed_cores()
+        on_host = [theirs for name, theirs in self.gather((host, cores)) if name == host]
+        self.on_this_host, self._cores = len(on_host), share_of_cores(cores, on_host)
 
-    def exchange(self, outgoing: list[Any]) -> list[Any]:
+    def cores(self) -> int:
+        return self._cores
+
+    def exchange(self, outgoing: list[Item]) -> list[Item]:
         for rank, item in enumerate(outgoing):
             if rank != self.rank:
                 self.bytes_sent += getattr(item, "nbytes", 0)
@@ -42,7 +53,11 @@ class MpiTeam(Team):
             return sent
         received = np.empty(shape, sent.dtype)
         ahead, behind = (self.rank + step) % self.size, (self.rank - step) % self.size
-        self._world.Sendrecv(np.ascontiguousarray(sent), ahead, 0, received, behind)
+        requests = [self._world.Irecv(part, behind) for part in _messages(received)]
+        outgoing = _messages(np.ascontiguousarray(sent))
+        requests += [self._world.Isend(part, ahead) for part in outgoing]
+        for request in requests:
+            request.Wait()
         self.bytes_sent += sent.nbytes
         return received
 
@@ -64,19 +79,6 @@ class MpiTeam(Team):
             sent = slab[self.share(len(slab), (self.rank + step) % self.size)]
             target = flat[:, :, self.share(flat.shape[2], (self.rank - step) % self.size)]
             target[...] = self._swap(sent, step, target.shape)
-
-    def to_first(self, members: np.ndarray, count: int) -> Iterator[np.ndarray]:
-        if self.rank > 0:
-            for member in members:
-                self._world.Ssend(member, 0)
-                self.bytes_sent += member.nbytes
-            return
-        yield members
-        received = np.empty_like(members[:1])
-        for rank in range(1, self.size):
-            for _ in range(count)[self.share(count, rank)]:
-                self._world.Recv(received, rank)
-                yield received
 
     def first_to_fail(self) -> bool:
         """After an error: whether this rank should be the one to report it and `abort`.

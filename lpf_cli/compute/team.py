@@ -5,10 +5,15 @@ share of them. For merging and scoring it has a *slab*: every member, at its sha
 For a team of one these are the same array.
 """
 
-from collections.abc import Iterator
-from typing import Any
+from functools import reduce
+from operator import add
+from typing import TypeVar, cast
 
 import numpy as np
+
+from lpf_cli.compute.machine import usable_cores
+
+Item = TypeVar("Item")
 
 
 class Team:
@@ -17,26 +22,38 @@ class Team:
     on_this_host = 1
     bytes_sent = 0
 
+    def cores(self) -> int:
+        """The cores that are this rank's to use."""
+        return usable_cores()
+
     def share(self, count: int, rank: int | None = None) -> slice:
         """A rank's part of `count` things; by default this rank's."""
         rank = self.rank if rank is None else rank
         return slice(count * rank // self.size, count * (rank + 1) // self.size)
 
-    def exchange(self, outgoing: list[Any]) -> list[Any]:
+    def exchange(self, outgoing: list[Item]) -> list[Item]:
         """Send item r to rank r, and return what each rank sent here."""
         return outgoing
 
-    def gather(self, value: Any) -> list[Any]:
+    def gather(self, value: Item) -> list[Item]:
         """Every rank's value, on every rank."""
         return self.exchange([value] * self.size)
+
+    def from_first(self, value: Item | None) -> Item:
+        """Rank 0's value, on every rank."""
+        return cast(Item, self.gather(value if self.rank == 0 else None)[0])
+
+    def wait(self) -> None:
+        """Return once every rank has come here."""
+        self.gather(None)
 
     def join(self, part: np.ndarray, axis: int = 0) -> np.ndarray:
         """Every rank's part of an array, joined, on every rank."""
         return part if self.size == 1 else np.concatenate(self.gather(part), axis)
 
-    def total(self, part: Any) -> Any:
+    def total(self, part: Item) -> Item:
         """The sum of every rank's part, on every rank."""
-        return part if self.size == 1 else sum(self.gather(part))
+        return reduce(add, self.gather(part))
 
     def to_slab(self, members: np.ndarray, count: int) -> np.ndarray:
         """(my members, fields, *grid) → (all `count` members, fields, my points)."""
@@ -48,7 +65,3 @@ class Team:
 
     def from_slab(self, slab: np.ndarray, members: np.ndarray) -> None:
         """Fill `members` from the slabs that `slab_for` gave."""
-
-    def to_first(self, members: np.ndarray, count: int) -> Iterator[np.ndarray]:
-        """All members in order and in batches, yielded on rank 0. Every rank must drain it."""
-        yield members

@@ -1,18 +1,13 @@
 """Threads for kernels that release the GIL."""
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any, TypeVar
+from typing import TypeVar
+
+from lpf_cli.compute.machine import usable_cores as usable_cores
 
 Item = TypeVar("Item")
 Out = TypeVar("Out")
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def pieces(count: int, size: int) -> list[slice]:
@@ -29,7 +24,7 @@ class Workers:
     def map(self, task: Callable[[Item], Out], items: Sequence[Item]) -> list[Out]:
         if self.threads == 1 or len(items) < 2:
             return [task(item) for item in items]
-        results: list[Any] = [None] * len(items)
+        results: dict[int, Out] = {}
         queue = iter(range(len(items)))
 
         def drain() -> None:
@@ -45,7 +40,7 @@ class Workers:
             wait(helpers)
         for helper in helpers:
             helper.result()
-        return results
+        return [results[index] for index in range(len(items))]
 
     def split(self, count: int) -> list[slice]:
         """A few slices for each thread. Only for work whose result ignores how it was cut."""

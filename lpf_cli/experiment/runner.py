@@ -49,7 +49,11 @@ class Runner:
         self._start = None
         if stored and (folder / CHECKPOINT).exists():
             mine = self.team.share(setup.context.particles)
-            self._start = read_checkpoint(folder / CHECKPOINT, mine, self._identity)
+            try:
+                self._start = read_checkpoint(folder / CHECKPOINT, mine, self._identity)
+            except InputError as error:
+                advice = "Without it, the run is recomputed from the start."
+                raise InputError(f"{error} {advice}") from error
             if self._start.cycle > stored.cycles:  # The files were copied at different moments.
                 self._start = None
         attributes = {
@@ -162,14 +166,9 @@ class Runner:
         """Results first: a checkpoint must never be ahead of run.h5."""
         self._publish(status, message)
         if self._done >= self._stored_cycles:
-            batches = self.team.to_first(experiment.states, self.setup.context.particles)
-            if self._recorder:
-                with _writing():
-                    path = self.folder / CHECKPOINT
-                    write_checkpoint(path, experiment.checkpoint(), batches, self._identity)
-            else:
-                list(batches)
-        self.team.gather(None)  # No rank ends the run while rank 0 still writes.
+            with _writing():
+                path = self.folder / CHECKPOINT
+                write_checkpoint(path, experiment.checkpoint(), self._identity, self.team)
 
 
 class _WriteError(Exception):

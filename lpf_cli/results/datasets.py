@@ -2,7 +2,6 @@
 
 import platform
 from collections.abc import Mapping
-from typing import Any
 
 import h5py
 import numba
@@ -12,20 +11,25 @@ from lpf_cli import __version__
 from lpf_cli.results.variables import FORMAT_VERSION, GROWING
 
 CHUNK_BYTES = 2048
+LARGEST_CHUNK_BYTES = 16 << 20
+Labels = Mapping[str, object]
+
+
+def versions() -> dict[str, str]:
+    return {
+        "lpf_version": __version__,
+        "python_version": platform.python_version(),
+        "numpy_version": np.__version__,
+        "numba_version": numba.__version__,
+        "h5py_version": h5py.__version__,
+    }
 
 
 def stamp(file: h5py.File) -> None:
-    file.attrs.update(
-        format_version=FORMAT_VERSION,
-        lpf_version=__version__,
-        python_version=platform.python_version(),
-        numpy_version=np.__version__,
-        numba_version=numba.__version__,
-        h5py_version=h5py.__version__,
-    )
+    file.attrs.update(versions(), format_version=FORMAT_VERSION)
 
 
-def ensure_axis(file: h5py.File, name: str, size: int, labels: Mapping[str, Any]) -> h5py.Dataset:
+def ensure_axis(file: h5py.File, name: str, size: int, labels: Labels) -> h5py.Dataset:
     if name not in file:
         if name in GROWING:
             file.create_dataset(name, (0,), np.int64, maxshape=(None,), chunks=(256,))
@@ -38,8 +42,27 @@ def ensure_axis(file: h5py.File, name: str, size: int, labels: Mapping[str, Any]
     return file[name]
 
 
+def datasets_in(group: h5py.Group) -> dict[str, h5py.Dataset]:
+    """Every dataset at or below a group, by its path from there."""
+    names: list[str] = []
+    group.visit(names.append)
+    return {name: item for name in names if isinstance(item := group[name], h5py.Dataset)}
+
+
+def blank(dtype: np.dtype) -> np.generic:
+    """What stands for an entry that was not given."""
+    return dtype.type(np.nan if dtype.kind == "f" else 0)
+
+
+def _chunks(rows: np.ndarray) -> tuple[int, ...]:
+    """Several small rows, one large one, or a part of one that holds a whole ensemble."""
+    if rows[0].nbytes > LARGEST_CHUNK_BYTES:
+        return (1, *_chunks(rows[0]))
+    return (max(1, CHUNK_BYTES // rows[0].nbytes), *rows.shape[1:])
+
+
 def create_variable(
-    file: h5py.File, name: str, axes: tuple[str, ...], like: np.ndarray, labels: Mapping[str, Any]
+    file: h5py.File, name: str, axes: tuple[str, ...], like: np.ndarray, labels: Labels
 ) -> h5py.Dataset:
     """A dataset with named dimensions. It starts empty if its first one grows."""
     scales = [
@@ -49,9 +72,13 @@ def create_variable(
         return file[name]
     if axes[0] in GROWING:
         row = like.shape[1:]
-        chunks = (max(1, CHUNK_BYTES // like[0].nbytes), *row)
         data = file.create_dataset(
-            name, (0, *row), like.dtype, maxshape=(None, *row), chunks=chunks
+            name,
+            (0, *row),
+            like.dtype,
+            maxshape=(None, *row),
+            chunks=_chunks(like),
+            fillvalue=blank(like.dtype),
         )
     else:
         data = file.create_dataset(name, like.shape, like.dtype)
