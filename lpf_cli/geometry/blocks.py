@@ -1,57 +1,18 @@
-"""Overlapping blocks: their blending weights, and the observations that each one sees.
-
-Blocks are numbered with x fastest. Each axis is cut on its own, and a block's weight is the
-product of one linear ramp on each axis. That is the paper's edge and corner interpolation.
-"""
+"""Overlapping blocks: their blending weights, and the observations that each one sees."""
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from lpf_cli.errors import InputError
-from lpf_cli.geometry.grid import Axis, Grid
-from lpf_cli.observations.sites import Sites
+from lpf_cli.geometry.grid import Grid, Stencil
+from lpf_cli.geometry.rectangles import Cover
+from lpf_cli.geometry.sphere import KM_PER_DEGREE
 
 NEGLIGIBLE = 1e-6
-
-
-class Span(NamedTuple):
-    """A block on one axis. `first` and `last` include the overlap and may pass a periodic seam."""
-
-    first: int
-    last: int
-    cells: np.ndarray
-    weights: np.ndarray
-
-
-def _spans(axis: Axis, count: int, overlap: float, halo: int | None) -> list[Span]:
-    if count == 1:
-        return [Span(0, axis.size - 1, np.arange(axis.size), np.ones(axis.size))]
-    if halo is None:
-        halo = math.floor(axis.size / count * overlap + 1e-9)
-    edges = [math.floor(k * axis.size / count + 0.5) for k in range(count + 1)]
-
-    def rise(edge: int, cells: np.ndarray) -> np.ndarray:
-        """The total weight of the blocks past an edge: from 0 to 1 over 2·halo points."""
-        if not axis.periodic and edge in (0, axis.size):
-            return np.full(len(cells), float(edge == 0))
-        if halo == 0:
-            return (cells >= edge).astype(float)
-        return np.clip((cells - (edge - halo)) / (2 * halo - 1), 0, 1)
-
-    spans = []
-    for start, stop in pairwise(edges):
-        first, last = start - halo, stop - 1 + halo
-        if not axis.periodic:
-            first, last = max(first, 0), min(last, axis.size - 1)
-        unwrapped = np.arange(first, last + 1)
-        cells, fold = np.unique(unwrapped % axis.size, return_inverse=True)
-        weights = np.bincount(fold, rise(start, unwrapped) - rise(stop, unwrapped))
-        spans.append(Span(first, last, cells[weights > 0], weights[weights > 0]))
-    return spans
 
 
 def gaspari_cohn(distance: np.ndarray, radius: float) -> np.ndarray:
@@ -64,24 +25,43 @@ def gaspari_cohn(distance: np.ndarray, radius: float) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Taper:
-    """exp(−alpha·d) with d in domain sides, or Gaspari–Cohn with `radius` in cells along x."""
+    """exp(−alpha·d) with d in domain sides, or Gaspari–Cohn with `radius` in cells along x.
+
+    On the sphere, `radius_km` may stand for `radius`.
+    """
 
     kind: str = "exponential"
     alpha: float = 0.0
     radius: float = 1.0
+    radius_km: float | None = None
 
     def _rate(self, grid: Grid) -> float:
-        return self.alpha * grid.x.spacing / max(grid.x.length, grid.y.length)
+        return self.alpha * grid.cell_width / grid.side
 
     def weight(self, cells: np.ndarray, grid: Grid) -> np.ndarray:
         if self.kind == "exponential":
             return np.exp(-self._rate(grid) * cells)
-        return gaspari_cohn(cells, self.radius)
+        return gaspari_cohn(cells, self.reach(grid))
 
     def reach(self, grid: Grid) -> float:
+        """The distance in cells past which the weight is negligible."""
         if self.kind == "exponential":
             return -math.log(NEGLIGIBLE) / self._rate(grid) if self.alpha else math.inf
-        return self.radius
+        if self.radius_km is None:
+            return self.radius
+        if not grid.sphere:
+            raise InputError(
+                "A radius in km needs a grid on the sphere. Give filter.radius in cells, or build "
+                "the model's grid with Grid.from_coordinates(..., sphere=True)."
+            )
+        return self.radius_km / (KM_PER_DEGREE * grid.cell_width)
+
+
+class Placed(Protocol):
+    """Sites, as far as blocks care."""
+
+    @property
+    def stencil(self) -> Stencil: ...
 
 
 class Neighbourhoods(NamedTuple):
@@ -96,17 +76,14 @@ class Neighbourhoods(NamedTuple):
         return slice(self.start[block], self.start[block + 1])
 
 
-def _gap(axis: Axis, span: Span, position: np.ndarray) -> np.ndarray:
-    """The distance in cells from a span to each position."""
-    if not axis.periodic:
-        position = position.clip(0, axis.size - 1)
-    away = np.abs(position - (span.first + span.last) / 2)
-    if axis.periodic:
-        away = np.abs((away + axis.size / 2) % axis.size - axis.size / 2)
-    return np.maximum(away - (span.last - span.first) / 2, 0)
+class Span(NamedTuple):
+    cells: np.ndarray
+    weights: np.ndarray
 
 
 class Blocks:
+    """A block that is wholly masked has no points and sees no sites."""
+
     def __init__(
         self,
         grid: Grid,
@@ -115,67 +92,57 @@ class Blocks:
         halo: int | None = None,
         taper: Taper = Taper(),  # It is frozen.
     ) -> None:
-        line = grid.y.size == 1
-        across = regions if line else math.isqrt(regions)
-        if not line and across**2 != regions:
-            raise InputError(
-                f"filter.regions={regions} is not a square number, as a 2-D grid needs. "
-                f"Try {across**2} or {(across + 1) ** 2}."
-            )
-        most = grid.x.size if line else min(grid.shape) ** 2
-        if regions > most:
-            raise InputError(
-                f"filter.regions={regions} is too many for this grid. Use {most} or fewer."
-            )
-        if halo is not None and halo > max(grid.shape):
-            raise InputError(f"filter.halo={halo} is wider than the grid. Use a few cells.")
         self.grid, self.taper, self.count = grid, taper, regions
-        self.columns = _spans(grid.x, across, overlap, halo)
-        self.rows = _spans(grid.y, 1 if line else across, overlap, halo)
-        self._recent: tuple[Sites, Neighbourhoods] | None = None
+        self._partition = grid.partition(regions, overlap, halo)
+        self._reach = taper.reach(grid)
+        self._recent: tuple[Placed, Neighbourhoods] | None = None
+
+    @cached_property
+    def cover(self) -> Cover:
+        return self._partition.cover()
 
     def spans(self, block: int) -> tuple[Span, Span]:
         """A block's extent in y and in x."""
-        row, column = divmod(block, len(self.columns))
-        return self.rows[row], self.columns[column]
+        y, x = self._axes
+        row, column = divmod(block, len(x.start) - 1)
+        j, i = y.of(row), x.of(column)
+        return Span(y.point[j], y.weight[j]), Span(x.point[i], x.weight[i])
+
+    @cached_property
+    def _axes(self) -> tuple[Cover, Cover]:
+        return self._partition.rows.cover(), self._partition.columns.cover()
 
     def weight_map(self, block: int) -> np.ndarray:
         """A block's blending weight at every point, in the grid's shape."""
-        rows, columns = self.spans(block)
-        weights = np.zeros((self.grid.y.size, self.grid.x.size))
-        weights[np.ix_(rows.cells, columns.cells)] = np.outer(rows.weights, columns.weights)
+        weights, mine = np.zeros(self.grid.points), self.cover.of(block)
+        weights[self.cover.point[mine]] = self.cover.weight[mine]
         return weights.reshape(self.grid.shape)
 
     def bounds(self) -> np.ndarray:
         """The first and last column and the first and last row of each block: (blocks, 4)."""
-        return np.array([(*x[:2], *y[:2]) for y in self.rows for x in self.columns])
+        return self._partition.bounds()
 
-    def neighbourhoods(self, sites: Sites) -> Neighbourhoods:
+    def neighbourhoods(self, sites: Placed) -> Neighbourhoods:
         if self._recent is None or self._recent[0] is not sites:
-            self._recent = sites, self._search(sites)
+            self._recent = None  # Free the old ones first.
+            self._recent = sites, self._search(sites.stencil)
         return self._recent[1]
 
-    def _search(self, sites: Sites) -> Neighbourhoods:
-        grid, reach = self.grid, self.taper.reach(self.grid) + 1
-        # Sorted by x, with a copy beyond each seam, a block's candidates are one slice.
-        order = np.argsort(sites.column, kind="stable")
-        laps = (-1, 0, 1) if grid.x.periodic else (0,)
-        positions = np.concatenate([sites.column[order] + lap * grid.x.size for lap in laps])
-        order = np.tile(order, len(laps))
-        found = {}
-        for i, column in enumerate(self.columns):
-            low, high = np.searchsorted(positions, [column.first - reach, column.last + reach])
-            near = np.unique(order[low:high])
-            east_west = _gap(grid.x, column, sites.column[near])
-            for j, row in enumerate(self.rows):
-                north_south = _gap(grid.y, row, sites.row[near])
-                distance = np.hypot(east_west, north_south * grid.y.spacing / grid.x.spacing)
-                taper = self.taper.weight(distance, grid)
-                # A site belongs to a block if it lies in one of its cells.
-                own = (east_west <= 0.5) & (north_south <= 0.5)
-                taper[own] = 1.0
-                kept = np.r_[np.flatnonzero(own), np.flatnonzero(~own & (taper > NEGLIGIBLE))]
-                found[j, i] = own.sum(), near[kept], taper[kept]
-        inside, site, tapers = zip(*(found[key] for key in sorted(found)), strict=True)
-        start = np.cumsum([0, *map(len, site)])
-        return Neighbourhoods(start, np.array(inside), np.concatenate(site), np.concatenate(tapers))
+    def _search(self, sites: Stencil) -> Neighbourhoods:
+        has_points = np.diff(self.cover.start) > 0
+        seen, own = np.zeros((2, self.count), np.int64)
+        # These grow in place, where joining a list of arrays would double the memory.
+        all_sites, all_tapers = bytearray(), bytearray()
+        for block, site, distance, inside in self._partition.pairs(sites, self._reach):
+            taper = np.where(inside, 1.0, self.taper.weight(distance, self.grid))
+            kept = np.flatnonzero((taper > NEGLIGIBLE) & has_points[block])
+            rank = (2 * block + ~inside) * len(sites.cell) + site
+            kept = kept[np.argsort(rank[kept])]
+            all_sites += site[kept].tobytes()
+            all_tapers += taper[kept].tobytes()
+            np.add.at(seen, block[kept], 1)
+            np.add.at(own, block[kept[inside[kept]]], 1)
+        start = np.r_[0, np.cumsum(seen)]
+        return Neighbourhoods(
+            start, own, np.frombuffer(all_sites, np.intp), np.frombuffer(all_tapers)
+        )

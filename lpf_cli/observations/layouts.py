@@ -1,4 +1,4 @@
-"""Where a twin experiment observes. A layout maps a cycle to flat indices of grid points."""
+"""Where a twin experiment observes. A layout maps a cycle to flat indices of active points."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,7 +14,11 @@ PAPER_STRIPS = (10, 90, 40, 120, 70, 20, 100, 50)
 
 def _repeating(grid: Grid, masks: Sequence[np.ndarray]) -> Layout:
     shape = (grid.y.size, grid.x.size)
-    points = [np.flatnonzero(np.broadcast_to(mask, shape)) for mask in masks]
+    points = [np.flatnonzero(mask & grid.active.reshape(shape)) for mask in masks]
+    if not any(map(len, points)):
+        raise InputError(
+            "Every site of this layout is on a masked cell. Use a denser one, or obs=random."
+        )
     return lambda cycle: points[(cycle - 1) % len(points)]
 
 
@@ -57,6 +61,7 @@ def swath(grid: Grid, width: float, gap: float, inclination: float, passes: int)
     north. The orbit repeats after `passes`, and consecutive passes lie far apart.
     """
     x, y = grid.coordinates(np.arange(grid.points))
+    x, y = x - grid.x.origin, y - grid.y.origin
     x, y = x / grid.x.length, (y - grid.y.length / 2) / grid.x.length
     stride = next(k for k in range(round(0.38 * passes), passes + 2) if math.gcd(k, passes) == 1)
     masks = []
