@@ -8,10 +8,11 @@ from lpf_cli.kernels.jit import kernel
 
 
 @kernel
-def advance(rings: Any, steps: int, dt: float, forcing: float) -> None:
+def advance(rings: Any, steps: int, dt: float, forcings: Any) -> None:
     size = rings.shape[1]
     wrapped, slope, total = np.empty(size + 3), np.empty(size), np.empty(size)
-    for x in rings:
+    for member in range(len(rings)):
+        x, forcing = rings[member], forcings[member]
         for _ in range(steps):
             slope[:] = 0
             total[:] = 0

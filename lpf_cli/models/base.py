@@ -4,14 +4,26 @@ A model advances states along a noise path that it is handed. It never draws its
 any window can be replayed: for MCMC jitter, for a rescue, or after a resume.
 """
 
+import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from types import MappingProxyType
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from lpf_cli.geometry.grid import Grid
+
+Out = TypeVar("Out")
+ParameterValues: TypeAlias = Mapping[str, np.ndarray]
+"""For each name in a model's `estimable`, one value for each member of the call."""
+
+
+def _may_take_more(method: Callable[..., Out]) -> Callable[..., Out]:
+    """Tells a type checker that an override may add `time`, `parameters` or both."""
+    return method
 
 
 class Model(ABC):
@@ -29,7 +41,7 @@ class Model(ABC):
     dt: float = 1.0
     noise_size: int = 0
     """How many standard normal numbers drive one step."""
-    dtype: Any = np.float64
+    dtype: DTypeLike = np.float64
     thread_safe: bool = False
     """Whether the methods may be called from several threads at once."""
     batch_invariant: bool = False
@@ -37,22 +49,32 @@ class Model(ABC):
     invariant_names: Sequence[str] = ()
     merges: Sequence[str] = ()
     """The names of the merges, besides `linear`, that `merged_quantity` serves."""
+    estimable: Sequence[str] = ()
+    """Attributes, each a number, that a run may estimate."""
+    passive_fields: Sequence[str] = ()
+    """Fields that are never inflated, jittered or regressed. They follow an ancestor."""
+    workspace_bytes: int = 0
+    """Memory that a call needs besides a few states, for the check before a run."""
+    block_cells: int | None = None
+    """Set by the run: the most cells that one draw of roughening covers. None means all."""
 
     @abstractmethod
     def initial(self, rng: np.random.Generator) -> np.ndarray:
         """One state drawn from the initial distribution, using `rng` alone."""
 
     @abstractmethod
+    @_may_take_more
     def advance(self, states: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """The states after one step for each entry of `noise` (members, steps, noise_size).
 
-        `states` may be overwritten and returned.
+        `states` may be overwritten and returned. An override that names them is also given
+        `time`, the model time of `states`, and `parameters`, {name: (members,)} for `estimable`.
         """
 
     def roughening_basis(self, field: str, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The modes of roughening noise for a field at some points: (modes, points).
 
-        The default gives each field its own long waves, scaled to a total variance near one.
+        The default gives each field its own long waves, scaled to a total variance of one.
         """
         flat = self.grid.y.size == 1
         waves = []
@@ -62,17 +84,22 @@ class Model(ABC):
             modes = np.vstack([np.ones((1, len(x))), np.cos(angle), np.sin(angle)])
             waves.append(modes / np.sqrt(1 + len(number)))
         own = (waves[0][:, None] * waves[1][None]).reshape(-1, len(x))
-        return np.vstack([own * (name == field) for name in self.fields])
+        roughened = [name for name in self.fields if name not in self.passive_fields]
+        return np.vstack([own * (name == field) for name in roughened])
 
     def constrain(self, states: np.ndarray) -> None:  # noqa: B027
         """Reimpose boundary conditions in place, after an analysis."""
 
     def healthy(self, states: np.ndarray) -> np.ndarray:
         """For each state, whether it lies in the physical range."""
-        return np.isfinite(states.reshape(len(states), -1)).all(axis=1)
+        return finite(self, states)
 
+    @_may_take_more
     def rescue(self, start: np.ndarray, noise: np.ndarray) -> np.ndarray | None:
-        """Redo one member's window more safely, along `noise` (steps, noise_size), or give up."""
+        """Redo one member's window more safely, along `noise` (steps, noise_size), or give up.
+
+        Like `advance`, it may take `time` and `parameters`, which then holds one member.
+        """
         return None
 
     def floor(self, states: np.ndarray) -> int:
@@ -96,8 +123,53 @@ class OutOfPlaceModel(Model):
     """A built-in model that spares the forecast its copy of each member."""
 
     @abstractmethod
+    @_may_take_more
     def advance_into(self, start: np.ndarray, noise: np.ndarray, out: np.ndarray) -> None:
         """As `advance`, but leaving `start` as it is. Both are in C order and of `dtype`."""
+
+
+@lru_cache(maxsize=256)
+def _keywords(function: Callable[..., object], filled: int) -> frozenset[str] | None:
+    """The names left after `filled` positional arguments, or None if any name will do."""
+    try:
+        declared = list(inspect.signature(function).parameters.values())
+    except ValueError:  # Compiled code may have no signature.
+        return frozenset()
+    kinds = {item.kind for item in declared}
+    # A decorator's (*args, **kwargs) says nothing about the function behind it.
+    if inspect.Parameter.VAR_KEYWORD in kinds and inspect.Parameter.VAR_POSITIONAL not in kinds:
+        return None
+    return frozenset(
+        item.name
+        for place, item in enumerate(declared)
+        if item.kind is item.KEYWORD_ONLY or place >= filled
+    )
+
+
+def takes(method: Callable[..., object], name: str, filled: int = 2) -> bool:
+    """Whether `method` takes the keyword `name` after `filled` positional arguments."""
+    function = getattr(method, "__func__", method)  # Cached by this, so that no model is kept.
+    names = _keywords(function, filled + (function is not method))
+    return names is None or name in names
+
+
+def call_with(method: Callable[..., Out], *arguments: object, **offered: object) -> Out:
+    """Call `method`, passing by name only those of the `offered` values that it takes."""
+    taken = {name: value for name, value in offered.items() if takes(method, name, len(arguments))}
+    return method(*arguments, **taken)
+
+
+def own_parameters(model: Model, members: int) -> dict[str, np.ndarray]:
+    """The `parameters` of members that all have the model's own values."""
+    return {name: np.full(members, getattr(model, name), float) for name in model.estimable}
+
+
+def finite(model: Model, states: np.ndarray) -> np.ndarray:
+    """For each state, whether it is finite on every cell that the grid does not mask."""
+    good = np.isfinite(states).reshape(len(states), len(model.fields), model.grid.points)
+    if getattr(model.grid, "masked", False):
+        good |= ~model.grid.active
+    return good.all(axis=(1, 2))
 
 
 def state_shape(model: Model) -> tuple[int, ...]:
@@ -112,4 +184,6 @@ def field_offset(model: Model, field: int) -> tuple[float, float]:
 def basis_at(model: Model, field: int, points: np.ndarray) -> np.ndarray:
     """The roughening basis (modes, points) of a field at flat point indices."""
     x, y = model.grid.coordinates(points, field_offset(model, field))
-    return np.ascontiguousarray(model.roughening_basis(model.fields[field], x, y), model.dtype)
+    name = model.fields[field]
+    basis = np.ascontiguousarray(model.roughening_basis(name, x, y), model.dtype)
+    return np.zeros_like(basis) if name in model.passive_fields else basis

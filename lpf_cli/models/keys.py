@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
-from typing import Any
 
+from lpf_cli.dotted import Settings
 from lpf_cli.keys import POSITIVE, Named, key
 from lpf_cli.models.base import Model
 from lpf_cli.registry import Registry
@@ -23,7 +23,7 @@ class ModelKeys(Named, ABC):
     @abstractmethod
     def build(self, regime: Regime) -> Model: ...
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self) -> Settings:
         return {name: value for name, value in asdict(self).items() if name != "name"}
 
 

@@ -11,7 +11,7 @@ from lpf_cli.geometry.grid import Grid
 from lpf_cli.kernels.shallow_water import diagnostics, kernel
 from lpf_cli.kernels.shallow_water.stencil import Coefficients
 from lpf_cli.kernels.shallow_water.transport import transport
-from lpf_cli.models.base import OutOfPlaceModel
+from lpf_cli.models.base import OutOfPlaceModel, ParameterValues
 from lpf_cli.models.shallow_water.initial import artificial_state
 from lpf_cli.models.shallow_water.noise import noise_factors, roughening_modes
 
@@ -22,10 +22,12 @@ class ShallowWater(OutOfPlaceModel):
     fields = ("u", "v", "eta")
     offsets = MappingProxyType({"u": (0.0, 0.5), "v": (0.5, 0.0)})
     zero_on_walls = ("v",)
+    dtype: np.dtype
     thread_safe = True
     batch_invariant = True
     invariant_names = ("mass", "energy", "enstrophy")
     merges = ("vorticity",)
+    estimable = ("rossby", "froude")
 
     def __init__(
         self,
@@ -75,20 +77,22 @@ class ShallowWater(OutOfPlaceModel):
                 f"this regime and viscosity. Set model.dt to {0.8 * limit:.2g} or less."
             )
 
-    def _coefficients(self, dt: float, viscosity: float) -> Coefficients:
+    def _coefficients(
+        self, dt: float, viscosity: float, rossby: float, froude: float
+    ) -> Coefficients:
         real = self.dtype.type
         # Gravity is lost in rounding well before this cap, which keeps float32 from overflowing.
-        scale = float(real(min(self.froude, 1e9) ** 2 / 4))
+        scale = float(real(np.clip(abs(froude), 1e-9, 1e9) ** 2 / 4))
         return Coefficients(
             scale=real(scale),
-            rotation=real(1 / (self.size * self.rossby)),
+            rotation=real(1 / (self.size * rossby)),
             viscosity=real(4 * viscosity * self.size * scale),
             step=dt * self.size / scale,
         )
 
     @cached_property
     def _usual(self) -> Coefficients:
-        return self._coefficients(self.dt, self.viscosity)
+        return self._coefficients(self.dt, self.viscosity, self.rossby, self.froude)
 
     def _integrate(
         self, start: np.ndarray, noise: np.ndarray, out: np.ndarray, coefficients: Coefficients
@@ -96,19 +100,42 @@ class ShallowWater(OutOfPlaceModel):
         mine = self._local
         if not hasattr(mine, "work"):
             of_y, of_x = self.noise_factors
-            gain = float(coefficients.scale) / self.dt**0.5  # Turns a normal into scale dW / δt.
+            gain = float(self._usual.scale) / self.dt**0.5  # Turns a normal into scale dW / δt.
             mine.noise = transport(of_y, of_x * gain, self.dtype)
             mine.work = kernel.workspace(self.size, self.dtype)
+        if coefficients.scale != self._usual.scale:
+            noise = noise * (float(coefficients.scale) / float(self._usual.scale))
         paths = np.ascontiguousarray(noise, self.dtype)
         kernel.advance(start, paths, out, mine.noise, coefficients, mine.work, self._tag)
 
-    def advance(self, states: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    def advance(
+        self, states: np.ndarray, noise: np.ndarray, parameters: ParameterValues | None = None
+    ) -> np.ndarray:
         states = np.ascontiguousarray(states, self.dtype)
-        self.advance_into(states, noise, states)
+        self.advance_into(states, noise, states, parameters)
         return states
 
-    def advance_into(self, start: np.ndarray, noise: np.ndarray, out: np.ndarray) -> None:
-        self._integrate(start, noise, out, self._usual)
+    def advance_into(
+        self,
+        start: np.ndarray,
+        noise: np.ndarray,
+        out: np.ndarray,
+        parameters: ParameterValues | None = None,
+    ) -> None:
+        regimes = self._regimes(parameters)
+        if set(regimes) == {(self.rossby, self.froude)}:
+            self._integrate(start, noise, out, self._usual)
+            return
+        for member, (rossby, froude) in enumerate(regimes):
+            one = slice(member, member + 1)
+            coefficients = self._coefficients(self.dt, self.viscosity, rossby, froude)
+            self._integrate(start[one], noise[one], out[one], coefficients)
+
+    def _regimes(self, parameters: ParameterValues | None) -> list[tuple[float, float]]:
+        """Each member's Rossby and Froude numbers."""
+        if parameters is None:
+            return [(self.rossby, self.froude)]
+        return list(zip(parameters["rossby"].tolist(), parameters["froude"].tolist(), strict=True))
 
     @cached_property
     def spun_up(self) -> np.ndarray:
@@ -130,13 +157,16 @@ class ShallowWater(OutOfPlaceModel):
         real = self.dtype.type
         return diagnostics.in_range(states, real(self.shallowest), real(self.fastest))
 
-    def rescue(self, start: np.ndarray, noise: np.ndarray) -> np.ndarray | None:
+    def rescue(
+        self, start: np.ndarray, noise: np.ndarray, parameters: ParameterValues | None = None
+    ) -> np.ndarray | None:
         # Substeps alone make things worse, since RK4's damping is the scheme's main dissipation.
         # The viscosity is that of an upwind scheme for gravity waves.
         viscosity = max(self.viscosity, 0.6 * self.wave_speed / self.size)
         path = np.repeat(noise, RESCUE_SUBSTEPS, axis=0)
         states = np.empty_like(start[None])
-        gentle = self._coefficients(self.dt / RESCUE_SUBSTEPS, viscosity)
+        (regime,) = self._regimes(parameters)
+        gentle = self._coefficients(self.dt / RESCUE_SUBSTEPS, viscosity, *regime)
         self._integrate(start[None], path[None], states, gentle)
         self.floor(states)
         real = self.dtype.type
