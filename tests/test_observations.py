@@ -75,7 +75,8 @@ def test_noise_is_drawn_from_the_density_that_the_likelihood_uses(noise):
     draws = law.draw(np.random.default_rng(0), 20_000)
     assert stats.kstest(draws, reference.cdf).pvalue > 0.001
     observed, sigma, values = np.array([1.0, -2]), np.array([0.5, 3]), np.array([[0.2, 4.0]])
-    seen = Observations(None, observed, sigma, law)
+    obs = setup_of(f"model=linear obs.noise={noise} obs.dof=5").observer.at(1, np.zeros((1, 16)))
+    seen = Observations(obs.network, observed, sigma, obs.noise)
     exact = np.sum(reference.logpdf((observed - values) / sigma) - np.log(sigma))
     assert seen.log_likelihoods(values)[0] + seen.log_constant() == pytest.approx(exact)
 

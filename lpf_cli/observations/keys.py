@@ -1,31 +1,68 @@
 """The keys of the observing systems."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, make_dataclass
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, TypeVar
 
-from lpf_cli.keys import FRACTION, Named, Rule, at_least, between, key, section
+from lpf_cli.keys import FRACTION, POSITIVE, Named, Needs, Rule, at_least, between, key, section
+from lpf_cli.observations.noises import NOISES
+from lpf_cli.observations.operators import OPERATORS
+
+Part = TypeVar("Part")
+
+
+def _keys_of(choice: str, parts: Mapping[str, type]) -> list[tuple[str, object, object]]:
+    """The keys that parts declare. Each counts only if `obs.<choice>` names its part."""
+
+    def chosen(name: str) -> Needs:
+        return Needs(lambda config: getattr(config.obs, choice) == name, f"obs.{choice}={name}")
+
+    return [
+        (f.name, f.type, key(f.default, f.metadata["meaning"], f.metadata["rule"], chosen(name)))
+        for name, part in parts.items()
+        for f in fields(part)
+    ]
+
+
+if TYPE_CHECKING:
+    PartKeys, OperatorName, NoiseName = Named, str, str
+else:
+    _declared = _keys_of("operator", OPERATORS) + _keys_of("noise", NOISES)
+    PartKeys = make_dataclass("PartKeys", _declared, bases=(Named,))
+    OperatorName, NoiseName = Literal[tuple(OPERATORS)], Literal[tuple(NOISES)]
+
+_OPERATORS = f"{', '.join(OPERATORS)}, or your own as FILE.py:function"
 
 
 @dataclass
-class Observing(Named):
+class Observing(PartKeys):
     every: int = key(10, "model steps in a cycle (r)", at_least(1))
     sigma: float | tuple[float, ...] = key(
         0.05, "σ, or one for each of obs.field", between(1e-12, 1e12)
     )
+    relative_sigma: float = key(0.0, "adds this share of the value's size to σ", at_least(0))
     field: tuple[str, ...] | None = key(None, "observed fields; null: the model's last")
-    operator: Literal["identity", "square", "abs", "log_abs", "exp", "tanh"] = key(
-        "identity", "identity, square, abs, log_abs, exp or tanh"
+    operator: OperatorName | str = key(
+        "identity", _OPERATORS, Rule(lambda name: name in OPERATORS or ":" in name, _OPERATORS)
     )
-    noise: Literal["gaussian", "laplace", "student_t"] = key(
-        "gaussian", "gaussian, laplace or student_t"
+    noise: NoiseName = key("gaussian", f"the law of the noise: {', '.join(NOISES)}")
+    reject: float | None = key(
+        None, "drop what is this many total standard deviations from the forecast", POSITIVE
     )
-    dof: float = key(4.0, "Student's degrees of freedom", Rule(lambda dof: dof > 2, "above 2"))
+    holdout: float = key(0.0, "share of the sites to score and never assimilate", FRACTION)
+
+    def part(self, kind: type[Part]) -> Part:
+        """An operator or a noise law, with the values of its own keys."""
+        return kind(**{f.name: getattr(self, f.name) for f in fields(kind)})  # type: ignore[arg-type]
 
 
 @dataclass
 class Simulated(Observing):
     dropout: float = key(0.0, "chance that a site is missing in a cycle", between(0, 1))
+    steps: tuple[int, ...] | None = key(
+        None, "steps of each window at which the sites are observed; null: the last", at_least(1)
+    )
 
 
 @dataclass
@@ -63,13 +100,24 @@ class Columns:
     value: str | None = key(None, "likewise")
     field: str | None = key(None, "likewise")
     sigma: str | None = key(None, "likewise")
-    quality: str | None = key(None, "a flag column; rows where it is not 0 are skipped")
+    quality: str | None = key(None, "a column of flags; see obs.quality_ok")
+    holdout: str | None = key(None, "a column that flags rows to score and never assimilate")
 
 
 @dataclass
 class ObservationFile(Observing):
     path: Path | None = key(None, "a CSV, HDF5 or NetCDF-4 file")
-    fill_value: tuple[float, ...] | None = key(None, "values that mean missing, such as -999")
+    fill_value: tuple[float | str, ...] | None = key(
+        None, "numbers or words that mean missing, such as -999 or MM"
+    )
+    quality_ok: tuple[float | str, ...] = key(
+        (0.0,),
+        "the flags that mean good; other rows are skipped",
+        needs=Needs(lambda config: bool(config.obs.columns.quality), "obs.columns.quality=NAME"),
+    )
+    outside: Literal["error", "skip"] = key(
+        "error", "error or skip: for sites off the domain or on masked cells"
+    )
     columns: Columns = section(Columns)
 
 

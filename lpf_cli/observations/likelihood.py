@@ -1,13 +1,18 @@
 """An observation is y = h(value at a site) + σ ε, where ε has zero mean and unit variance."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lpf_cli.kernels.jit import kernel, piece, summing_kernel
+from lpf_cli.observations.network import Network
+from lpf_cli.observations.noises import NOISES as _NOISES
+from lpf_cli.observations.noises import Noise
+from lpf_cli.observations.operators import OPERATORS as _OPERATORS
 from lpf_cli.observations.sites import Sites
+from lpf_cli.observations.wild import Source
 
 OPERATORS = ("identity", "square", "abs", "log_abs", "exp", "tanh")
 NOISES = ("gaussian", "laplace", "student_t")
@@ -116,21 +121,51 @@ def predict(values: np.ndarray, law: Law) -> np.ndarray:
     return out
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Observations:
     """One cycle's observations."""
 
-    sites: Sites
+    network: Network
     observed: np.ndarray
     sigma: np.ndarray
-    law: Law
+    noise: Noise
+    source: Source | None = None
+    rows: np.ndarray | None = None
+    """Where each is in the `source`. A twin's observations have neither."""
 
     def __len__(self) -> int:
         return len(self.observed)
 
+    @property
+    def sites(self) -> Sites:
+        return self.network.sites
+
+    @property
+    def law(self) -> Law:
+        operator, noise = (
+            next(name for name, kind in parts.items() if type(part) is kind)
+            for parts, part in ((_OPERATORS, self.network.operator), (_NOISES, self.noise))
+        )
+        return Law(OPERATORS.index(operator), NOISES.index(noise), getattr(self.noise, "dof", 4.0))
+
     def log_likelihoods(self, values: np.ndarray) -> np.ndarray:
-        """For each row of `values` (members, sites), leaving out `log_constant`."""
-        return log_likelihoods(values, self.observed, self.sigma, np.ones(len(self)), self.law)
+        """−Σ misfit((y − h(value)) / σ) for each row of `values` (members, sites)."""
+        residual = self.network.predict(values)
+        np.subtract(self.observed, residual, out=residual)
+        residual /= self.sigma
+        if self.noise.gaussian:  # Apart, to spare two arrays of that size.
+            return -0.5 * np.einsum("ms,ms->m", residual, residual)
+        return -self.noise.misfit(residual).sum(axis=1)
 
     def log_constant(self) -> float:
-        return len(self) * self.law.log_peak() - float(np.log(self.sigma).sum())
+        """What `log_likelihoods` lacks of a log density."""
+        return len(self) * self.noise.log_peak() - float(np.log(self.sigma).sum())
+
+    def take(self, index: np.ndarray) -> "Observations":
+        return replace(
+            self,
+            network=self.network.take(index),
+            observed=self.observed[index],
+            sigma=self.sigma[index],
+            rows=None if self.rows is None else self.rows[index],
+        )

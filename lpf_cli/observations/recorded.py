@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from lpf_cli.errors import InputError, suggest
-from lpf_cli.models.base import Model
-from lpf_cli.observations.likelihood import Law, Observations
-from lpf_cli.observations.sites import Sites
+from lpf_cli.observations.instrument import Instrument
+from lpf_cli.observations.keys import ObservationFile
+from lpf_cli.observations.likelihood import Observations
+from lpf_cli.observations.network import Network
 from lpf_cli.observations.table import Table
 from lpf_cli.results.files import replacing
 
@@ -65,16 +66,11 @@ def _field_indices(
 class Recorded:
     """`sigma_by_field` serves rows without a σ, and its first key rows without a field."""
 
-    def __init__(
-        self,
-        model: Model,
-        table: Table,
-        sigma_by_field: dict[int, float],
-        law: Law,
-        every: int,
-        fill_values: Sequence[float],
-    ) -> None:
-        self.model, self.law = model, law
+    def __init__(self, obs: ObservationFile, instrument: Instrument, table: Table) -> None:
+        self.model, self.instrument, self.every = instrument.model, instrument, obs.every
+        model, every, fill_values = self.model, obs.every, obs.fill_value or ()
+        self.obs, self.holds_out = obs, False
+        self.paths = (obs.path,)
         usable = ~np.isin(table.columns["value"], fill_values)
         for role in table.columns.keys() & {"cycle", "time", "x", "y", "value"}:
             usable &= np.isfinite(table.columns[role])
@@ -94,11 +90,11 @@ class Recorded:
 
         cycle = _cycles(columns, model.dt, every, refuse)
         x, y = self._coordinates(columns, refuse)
-        default = next(iter(sigma_by_field))
+        default = instrument.fields[0]
         field = np.full(len(rows), default)
         if "field" in columns:
             field = _field_indices(columns["field"], model.fields, default, refuse)
-        usual = [sigma_by_field.get(k, sigma_by_field[default]) for k in range(len(model.fields))]
+        usual = instrument.sigma
         sigma = columns.get("sigma", np.full(len(rows), np.nan))
         sigma = np.where(np.isnan(sigma), np.array(usual)[field], sigma)
         refuse((sigma <= 0) | np.isinf(sigma), lambda k: f"sigma is {sigma[k]:g}. Make it positive")
@@ -108,7 +104,7 @@ class Recorded:
         order = slice(None) if _in_order(keys) else np.lexsort(keys)
         *self._columns, self._cycle = (key[order] for key in keys)
         self.last_cycle = int(self._cycle[-1])
-        self._recent: Sites | None = None
+        self.attributes = {"skipped_observations": self.skipped}
 
     def _coordinates(self, columns: dict[str, np.ndarray], refuse: Refuse) -> list[np.ndarray]:
         grid = self.model.grid
@@ -128,13 +124,21 @@ class Recorded:
 
         return [check("x", grid.x.length), check("y", grid.y.length)]
 
-    def at(self, cycle: int, truth: np.ndarray | None) -> Observations:
+    def network(self, cycle: int) -> Network:
         mine = slice(*np.searchsorted(self._cycle, [cycle, cycle + 1]))
-        sigma, observed, *where = (column[mine] for column in self._columns)
-        sites = self._recent
-        if sites is None or not all(map(np.array_equal, where, (sites.x, sites.y, sites.field))):
-            sites = self._recent = Sites(self.model, *where)
-        return Observations(sites, observed, sigma, self.law)
+        x, y, field = (column[mine] for column in self._columns[2:])
+        steps, held = np.full(len(x), self.every), np.zeros(len(x), bool)
+        return self.instrument.network(x, y, field, steps, held)
+
+    def sample(self) -> Network:
+        return self.network(self._cycle[0])
+
+    def observe(self, cycle: int, truth_values: np.ndarray | None) -> Observations:
+        mine = slice(*np.searchsorted(self._cycle, [cycle, cycle + 1]))
+        sigma, observed = (column[mine] for column in self._columns[:2])
+        return Observations(self.network(cycle), observed, sigma, self.instrument.noise)
+
+    at = observe
 
 
 def _in_order(keys: Sequence[np.ndarray]) -> bool:

@@ -1,65 +1,98 @@
 """Observations drawn from a truth."""
 
-from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 from lpf_cli.compute.streams import Purpose, stream
-from lpf_cli.models.base import Model, field_offset
+from lpf_cli.errors import InputError
+from lpf_cli.models.base import field_offset
+from lpf_cli.observations import holdout
+from lpf_cli.observations.instrument import Instrument
+from lpf_cli.observations.keys import Simulated
 from lpf_cli.observations.layouts import Layout
-from lpf_cli.observations.likelihood import Law, Observations, predict
-from lpf_cli.observations.sites import Sites
+from lpf_cli.observations.likelihood import Observations
+from lpf_cli.observations.network import Network
+
+LONGEST_ORBIT = 1000
 
 
 class Synthetic:
-    """Observes `fields` (ascending indices) on a layout, or at that many random sites a cycle.
+    """Observes the instrument's fields on a layout, or at that many random sites a cycle.
 
-    Sites come in the order that a file's rows are sorted to (field, y, x), so that feeding them
-    back gives the same sums.
+    Sites come in the order that a file's rows are sorted to (step, field, y, x), so that feeding
+    them back gives the same sums.
     """
 
-    def __init__(
-        self,
-        model: Model,
-        layout: Layout | int,
-        sigma_by_field: dict[int, float],
-        law: Law,
-        dropout: float,
-        seed: int,
-    ) -> None:
-        self.model, self.layout, self.law = model, layout, law
-        self.dropout, self.seed = dropout, seed
-        self.fields: Sequence[int] = sorted(sigma_by_field)
-        self._sigma = np.array([sigma_by_field.get(k, np.nan) for k in range(len(model.fields))])
-        self._recent: tuple[np.ndarray, Sites] | None = None
+    last_cycle: int | None = None
+    paths: tuple[Path, ...] = ()
 
-    def _sites(self, cycle: int) -> Sites:
-        grid = self.model.grid
+    def __init__(
+        self, obs: Simulated, instrument: Instrument, layout: Layout | int, seed: int
+    ) -> None:
+        self.obs, self.instrument, self.layout, self.seed = obs, instrument, layout, seed
+        self.attributes: dict[str, int | str] = {"skipped_observations": 0}
+        self._steps = sorted(set(obs.steps or [obs.every]))
+        if self._steps[-1] > obs.every:
+            raise InputError(
+                f"obs.steps has step {self._steps[-1]}, and a window has {obs.every}. Count steps "
+                "from 1 to obs.every."
+            )
+        self.holds_out = obs.holdout > 0
+        self._cutoff = self._holdout_cutoff() if obs.holdout else 0.0
+        self._recent: tuple[int, np.ndarray | None, Network] | None = None
+
+    def _holdout_cutoff(self) -> float:
+        if isinstance(self.layout, int):
+            return self.obs.holdout
+        visited = np.zeros(self.instrument.model.grid.points, bool)
+        for cycle in range(1, LONGEST_ORBIT + 1):
+            visited[self.layout(cycle)] = True
+        x, y = np.concatenate(self._on_grid(np.flatnonzero(visited)), axis=1)
+        return holdout.cutoff(holdout.lots(x, y), self.obs.holdout)
+
+    def _on_grid(self, points: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        model = self.instrument.model
+        fields = sorted(self.instrument.fields)
+        return [model.grid.coordinates(points, field_offset(model, k)) for k in fields]
+
+    def network(self, cycle: int) -> Network:
         points = None if isinstance(self.layout, int) else self.layout(cycle)
-        if self._recent is not None and self._recent[0] is points:
-            return self._recent[1]
+        steady = points is not None and not self.obs.dropout
+        if self._recent and (self._recent[0] == cycle or (steady and self._recent[1] is points)):
+            return self._recent[2]
+        grid, fields = self.instrument.model.grid, sorted(self.instrument.fields)
         rng = stream(self.seed, Purpose.SITES, cycle)
         if points is None:
             assert isinstance(self.layout, int)
             x, y = rng.random((2, self.layout)) * [[grid.x.length], [grid.y.length]]
             if len(grid.shape) == 1:
                 y[:] = grid.y.length / 2
-            places = [(x, y)] * len(self.fields)
+            places = [(x, y)] * len(fields)
         else:
-            places = [grid.coordinates(points, field_offset(self.model, k)) for k in self.fields]
+            places = self._on_grid(points)
         x, y = np.concatenate(places, axis=1)
-        field = np.repeat(self.fields, len(places[0][0]))
-        order = np.lexsort((x, y, field))
-        order = order[rng.random(len(order)) >= self.dropout]
-        sites = Sites(self.model, x[order], y[order], field[order])
-        if points is not None and not self.dropout:
-            self._recent = points, sites
-        return sites
+        field = np.repeat(fields, len(places[0][0]))
+        order = np.tile(np.lexsort((x, y, field)), len(self._steps))
+        steps = np.repeat(self._steps, len(x))
+        present = rng.random(len(order)) >= self.obs.dropout
+        x, y, field = (column[order[present]] for column in (x, y, field))
+        held = holdout.lots(x, y) < self._cutoff if self._cutoff else np.zeros(len(x), bool)
+        network = self.instrument.network(x, y, field, steps[present], held)
+        self._recent = cycle, points, network
+        return network
+
+    def sample(self) -> Network:
+        return self.network(1)
+
+    def observe(self, cycle: int, truth_values: np.ndarray | None) -> Observations:
+        assert truth_values is not None
+        network, noise = self.network(cycle), self.instrument.noise
+        exact = network.operator.of_truth(truth_values.astype(np.float64))
+        sigma = self.instrument.sigma[network.sites.field] + self.obs.relative_sigma * np.abs(exact)
+        errors = noise.draw(stream(self.seed, Purpose.OBSERVATION_NOISE, cycle), len(network))
+        return Observations(network, exact + sigma * errors, sigma, noise)
 
     def at(self, cycle: int, truth: np.ndarray | None) -> Observations:
         assert truth is not None
-        sites = self._sites(cycle)
-        sigma = self._sigma[sites.field]
-        noise = self.law.draw(stream(self.seed, Purpose.OBSERVATION_NOISE, cycle), len(sites))
-        observed = predict(sites.values(truth[None]), self.law)[0] + sigma * noise
-        return Observations(sites, observed, sigma, self.law)
+        return self.observe(cycle, self.network(cycle).read_all(truth[None], 0.0)[0])

@@ -1,0 +1,115 @@
+"""Sorting a cycle's observations into those used, held out and rejected, and naming wild ones."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lpf_cli.errors import remark
+from lpf_cli.filters.base import Context
+from lpf_cli.filters.weights import Weights
+from lpf_cli.observations import wild
+from lpf_cli.observations.keys import Observing
+from lpf_cli.observations.likelihood import Observations
+
+Entries = dict[str, np.ndarray | float]
+MOST_NAMED = 5
+NEVER = 1e-8
+"""A chance so small that the noise is not to blame."""
+
+
+class Screened(NamedTuple):
+    used: np.ndarray | None
+    """Indices of the observations to assimilate; None if that is all of them."""
+    held: np.ndarray
+    row: Entries
+    innovation: np.ndarray
+    """Observed minus the forecast's mean, for every observation."""
+
+
+class Screen:
+    def __init__(self, obs: Observing, context: Context) -> None:
+        self.reject, self.team = obs.reject, context.team
+        self.members = self.team.share(context.particles)
+        self._named = 0
+
+    def sort(
+        self, cycle: int, observations: Observations, values: np.ndarray, weights: Weights
+    ) -> Screened:
+        """`values` (members, sites) are this rank's forecasts, and `weights` their weights."""
+        mean, variance = self._moments(observations.network.predict(values), weights)
+        innovation = observations.observed - mean
+        deviation = np.sqrt(variance + observations.sigma**2)
+        distance = np.abs(innovation) / deviation
+
+        held = observations.network.held
+        rejected = ~held & (distance > (self.reject or np.inf))
+        used = ~(held | rejected)
+        row: Entries = {
+            "diagnostics/rejected": np.count_nonzero(rejected),
+            "forecast/innovation_ratio": np.mean(distance[used] ** 2) if used.any() else np.nan,
+        }
+        if observations.source is not None:
+            found = _wild(cycle, observations, mean, deviation)
+            row["diagnostics/wild"] = len(found)
+            row |= self._name(cycle, observations, found, distance, rejected)
+        chosen = None if used.all() else np.flatnonzero(used)
+        return Screened(chosen, np.flatnonzero(held), row, innovation)
+
+    def _moments(self, predicted: np.ndarray, weights: Weights) -> tuple[np.ndarray, np.ndarray]:
+        """The mean Σ w h, and the variance Σ w (h − mean)² / (1 − Σ w²). Overwrites `predicted`."""
+        share = weights.normalised
+        mean = self.team.total(share[self.members] @ predicted)
+        predicted -= mean
+        square = self.team.total(share[self.members] @ np.square(predicted, out=predicted))
+        return mean, square / max(1 - share @ share, 1e-12)
+
+    def _name(
+        self,
+        cycle: int,
+        observations: Observations,
+        found: np.ndarray,
+        distance: np.ndarray,
+        rejected: np.ndarray,
+    ) -> Entries:
+        """Remark on a run's first few wild values, and store the cycle's worst."""
+        source, rows, observed = observations.source, observations.rows, observations.observed
+        if not len(found) or source is None or rows is None:
+            return {}
+        found = found[np.argsort(-distance[found], kind="stable")]
+        for k in found[: MOST_NAMED - self._named] if self.team.rank == 0 else ():
+            self._named += 1
+            advice = "If it marks a gap, set obs.fill_value; obs.reject drops such values."
+            remark(
+                f"{source.place(rows[k])}: the value {observed[k]:g} is {distance[k]:.3g} standard "
+                f"deviations from the forecast of cycle {cycle}. "
+                + ("It is rejected." if rejected[k] else advice)
+                + " Further wild values are only counted." * (self._named == MOST_NAMED)
+            )
+        worst = found[0]
+        return {"wild/value": observed[worst], "wild/distance": distance[worst]}
+
+
+def _wild(
+    cycle: int, observations: Observations, mean: np.ndarray, deviation: np.ndarray
+) -> np.ndarray:
+    """Indices of values that are far from the forecast, and for which the forecast is not to blame.
+
+    Such a value stands apart from the file's other values, or its distance from the cycle's other
+    distances. The second test waits a cycle for the ensemble to find the observations.
+    """
+    assert observations.source is not None
+    observed, fields = observations.observed, observations.sites.field
+    distance = np.abs(observed - mean) / deviation
+    far = distance > max(10, *np.abs(observations.noise.quantile(np.array([NEVER, 1 - NEVER]))))
+    apart = np.zeros(len(far), bool)
+    for field in np.unique(fields[far]):
+        mine = fields == field
+        low, high = observations.source.usual_range(field)
+        apart |= mine & ((observed < low) | (observed > high))
+        if cycle > 1:
+            beyond = distance > wild.gap(distance[mine], wild.ORDINARY)
+            others, slack = observed[mine & ~beyond], wild.ORDINARY * deviation
+            # A forecast that an earlier wild value threw off must not accuse a sound one.
+            plausible = (mean > others.min() - slack) & (mean < others.max() + slack)
+            apart |= mine & beyond & plausible
+    return np.flatnonzero(far & apart)

@@ -1,0 +1,47 @@
+"""What is measured and how well: all that a twin's observations share with a file's."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lpf_cli.errors import InputError, suggest
+from lpf_cli.models.base import Model
+from lpf_cli.observations.keys import Observing
+from lpf_cli.observations.network import Network
+from lpf_cli.observations.noises import NOISES
+from lpf_cli.observations.operators import OPERATORS
+from lpf_cli.observations.sites import Sites
+
+
+class Instrument:
+    """`fields` are the indices of `obs.field`. `sigma` has an entry for each of the model's."""
+
+    def __init__(self, obs: Observing, model: Model) -> None:
+        names = obs.field or (model.fields[-1],)
+        for name in set(names).difference(model.fields):
+            raise InputError(f"obs.field: the model has no '{name}'. {suggest(name, model.fields)}")
+        sigmas = obs.sigma if isinstance(obs.sigma, tuple) else (obs.sigma,) * len(names)
+        if len(sigmas) != len(names):
+            raise InputError("Give one obs.sigma, or one for each entry of obs.field.")
+        by_name = dict(zip(names, sigmas, strict=True))
+        self.model = model
+        self.fields = [model.fields.index(name) for name in by_name]
+        self.sigma = np.array([by_name.get(name, sigmas[0]) for name in model.fields])
+        self.noise = obs.part(NOISES[obs.noise])
+        self.operator = obs.part(OPERATORS[obs.operator])
+        self._sites: Sites | None = None
+
+    def network(
+        self,
+        x: np.ndarray,
+        y: np.ndarray,
+        field: np.ndarray,
+        steps: np.ndarray,
+        held: np.ndarray,
+        columns: Mapping[str, np.ndarray] | None = None,
+    ) -> Network:
+        """Unchanged places keep their `Sites`, on which filters cache their neighbourhoods."""
+        sites, places = self._sites, (x, y, field)
+        if sites is None or not all(map(np.array_equal, places, (sites.x, sites.y, sites.field))):
+            sites = self._sites = Sites(self.model, *places)
+        return Network(sites, steps, held, self.operator, None, columns or {})

@@ -1,0 +1,22 @@
+"""p(ε) ∝ exp(−√2 |ε|)."""
+
+import math
+
+import numpy as np
+
+from lpf_cli.observations.noises import NOISES, ScaleMixture
+
+
+@NOISES.add("laplace")
+class Laplace(ScaleMixture):
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return rng.laplace(0, math.sqrt(0.5), count)
+
+    def misfit(self, residual: np.ndarray) -> np.ndarray:
+        return math.sqrt(2.0) * np.abs(residual)
+
+    def log_peak(self) -> float:
+        return -0.5 * math.log(2)
+
+    def variance_given(self, square: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+        return sigma * np.sqrt(square / 2)
