@@ -75,7 +75,7 @@ def key(
     default: T,
     meaning: str,
     rule: Rule | None = None,
-    needs: Needs | None = None,
+    needs: Needs | list[Needs] | None = None,
     search: Search | Callable[["Model"], Search | None] | None = None,
 ) -> T:
     """A setting. The rule applies to a number, or to each number of a list.
@@ -109,6 +109,20 @@ def mirror(of: str, meaning: str, needs: Needs | None = None) -> Settings:
 def fields_of(cls: type) -> dict[str, Field]:
     """A section's keys. What a part works out for itself (`init=False`) is not among them."""
     return {field.name: field for field in dataclasses.fields(cls) if field.init}
+
+
+def fields_on_path(config: object, dotted: str) -> Iterator[Field]:
+    """The fields that lead from a config to one of its keys, as far as they are declared."""
+    for name in dotted.split("."):
+        if not dataclasses.is_dataclass(config) or name not in fields_of(type(config)):
+            return
+        yield fields_of(type(config))[name]
+        config = getattr(config, name)
+
+
+def needs_of(field: Field) -> list[Needs]:
+    needs = field.metadata.get("needs") or []
+    return [needs] if isinstance(needs, Needs) else needs
 
 
 def _is_section(field: Field) -> bool:
@@ -209,7 +223,7 @@ def declared(cls: type, prefix: str = "") -> Iterator[tuple[str, str, Field]]:
             yield name, "", field
 
 
-def _unknown(name: str, root: type) -> InputError:
+def _unknown(name: str, root: type) -> UnknownKey:
     top, *inner = name.split(".")
     leaf, own = (inner or [top])[-1], inner[0] if inner else "NAME"
     known = [(other.replace("NAME", own), choice) for other, choice, _ in declared(root)]
@@ -220,7 +234,7 @@ def _unknown(name: str, root: type) -> InputError:
     close += [other for other in names if other.rpartition(".")[2] == leaf]
     close += difflib.get_close_matches(name.lower(), names, n=1)
     advice = f"Did you mean '{close[0]}'?" if close else "`lpf run --help` lists the keys."
-    return InputError(f"There is no key '{name}'. {advice}")
+    return UnknownKey(name, f"There is no key '{name}'. {advice}")
 
 
 def build(cls: type[T], values: object, prefix: str = "", root: type | None = None) -> T:

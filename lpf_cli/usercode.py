@@ -12,13 +12,14 @@ import pickle
 import sys
 import tempfile
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import TypeVar
 
 from lpf_cli.errors import InputError, describe, suggest
+from lpf_cli.keys import UnknownKey
 
 T = TypeVar("T")
 
@@ -106,6 +107,16 @@ def load(source: str, what: str) -> object:
     return getattr(module, name)
 
 
+def check_parameters(cls: type, names: Iterable[str], section: str) -> None:
+    """Refuse a key of `section` that the user's class does not take."""
+    accepted = inspect.signature(cls).parameters
+    if not any(item.kind is item.VAR_KEYWORD for item in accepted.values()):
+        for name in sorted(names - accepted.keys()):
+            key = f"{section}.{name}"
+            advice = suggest(name, accepted) if accepted else "It takes none."
+            raise UnknownKey(key, f"{key} is not a parameter of {cls.__name__}. {advice}")
+
+
 def build(source: str, base: type[T], arguments: Mapping[str, object], section: str) -> T:
     """An instance of the user's subclass of `base`, given the keys of `section`."""
     cls, name, kind = load(source, section), source.rpartition(":")[2], base.__name__
@@ -113,11 +124,7 @@ def build(source: str, base: type[T], arguments: Mapping[str, object], section: 
         raise InputError(f"{name} is not a {kind.lower()}. Make it a subclass of lpf_cli.{kind}.")
     if missing := getattr(cls, "__abstractmethods__", ()):
         raise InputError(f"{name} must define: {', '.join(sorted(missing))}.")
-    accepted = inspect.signature(cls).parameters
-    if not any(item.kind is item.VAR_KEYWORD for item in accepted.values()):
-        for given in sorted(arguments.keys() - accepted.keys()):
-            advice = suggest(given, accepted) if accepted else "It takes none."
-            raise InputError(f"{section}.{given} is not a parameter of {name}. {advice}")
+    check_parameters(cls, arguments, section)
     return attempt(f"Building {name}", lambda: cls(**arguments))
 
 

@@ -2,8 +2,9 @@ import os
 import subprocess
 import sys
 
+import key_tables
 import pytest
-from helpers import ROOT, SMALL, assert_same, config_of
+from helpers import SMALL, assert_same, config_of
 
 import lpf_cli
 from lpf_cli.cli.key_help import CONF, options
@@ -188,10 +189,13 @@ def test_help_loads_nothing_slow(words):
     assert not any(name in done.stderr for name in ("numpy", "numba", "hydra", "matplotlib"))
 
 
-def test_help_and_docs_name_every_key(lpf, capsys):
+def test_help_and_docs_are_those_of_the_declarations(lpf, capsys):
+    """If this fails, run scripts/key_tables.py."""
     with pytest.raises(SystemExit):
         lpf("run --help")
-    text, page = capsys.readouterr().out, (ROOT / "docs" / "configuration.md").read_text("utf-8")
+    text, page = capsys.readouterr().out, key_tables.PAGE.read_text("utf-8")
+    assert key_tables.help_text() in text
+    assert key_tables.page() == page
     for name, _, _ in declared(Config):
         assert f" {name}=" in text
-        assert f"`{name}`" in page or name.startswith("obs.columns.")
+        assert f"`{name}`" in page

@@ -1,27 +1,96 @@
 """`lpf run` for Python programs and notebooks."""
 
+import inspect
 import shlex
-from collections.abc import Mapping, Sequence
-from typing import Any
+import typing
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
+import numpy as np
+
+from lpf_cli import usercode
 from lpf_cli.cli import single
 from lpf_cli.cli.compose import compose
+from lpf_cli.cli.key_help import DEFAULT_CHOICES
 from lpf_cli.cli.main import parse_run
+from lpf_cli.cli.overrides import is_text, parse
+from lpf_cli.config.schema import CODE_KEYS, Config
+from lpf_cli.dotted import Settings, flatten
+from lpf_cli.errors import InputError
+from lpf_cli.keys import declared
 from lpf_cli.results.comparison import show
+from lpf_cli.results.reader import Result
 
 
-def run(overrides: str | Sequence[str] | Mapping[str, Any] = ()) -> Any:
+def run(
+    overrides: str | Sequence[str] | Mapping[str, object] = (),
+    sweep: Mapping[str, Iterable[object]] | None = None,
+) -> Result | list[Result] | None:
     """Run as `lpf run` would, and return the `Result`; for a sweep, a list of them.
 
-    `overrides` is the command's words, as a list or one string, or a dict of settings. Bad input
-    raises `InputError`, and a run that does not finish raises `RunError`.
-    """
-    if isinstance(overrides, Mapping):
-        overrides = [f"{key}={show(value)}" for key, value in overrides.items()]
-    arguments = parse_run(shlex.split(overrides) if isinstance(overrides, str) else overrides)
-    request = compose(arguments)
-    if request.sweep:
-        from lpf_cli.cli import sweep
+    `overrides` is the command's words, as a list or one string, or a dict of settings. In a dict,
+    `model` and `filter` may be classes and `obs.operator` a function, and a list for a key that
+    takes one value is swept. `sweep` gives the values to sweep for any key.
 
-        return sweep.start(request, closing=False)
-    return single.start(request.jobs[0].config)
+    Bad input raises `InputError`, and a run that does not finish raises `RunError`. Under MPI,
+    only rank 0 gets the result.
+    """
+    fixed: Settings = {}
+    swept: Settings = {}
+    if isinstance(overrides, Mapping):
+        fixed, overrides = flatten(dict(overrides)), []
+        swept = {key: value for key, value in fixed.items() if _lists_jobs(key, fixed)}
+    swept |= flatten(dict(sweep or {}))
+    words = shlex.split(overrides) if isinstance(overrides, str) else list(overrides)
+    with usercode.lending() as lend:
+        words += [_word(key, value, lend) for key, value in fixed.items() if key not in swept]
+        listed = {key: _values(key, values, lend) for key, values in swept.items()}
+        request = compose(parse_run(words), listed)
+        if request.sweep:
+            from lpf_cli.cli import sweep as sweeps
+
+            return sweeps.start(request, closing=False)
+        return single.start(request.jobs[0].config)
+
+
+def _takes_list(kind: object) -> bool:
+    return typing.get_origin(kind) is tuple or any(map(_takes_list, typing.get_args(kind)))
+
+
+def _lists_jobs(key: str, settings: Settings) -> bool:
+    """Whether a value is several, for a key that is known to take one."""
+    value, choice = settings[key], settings.get(key.partition(".")[0])
+    if isinstance(value, str):
+        return "," in value and (key in DEFAULT_CHOICES or not is_text(key)) and "[" not in value
+    if not isinstance(value, list | tuple | np.ndarray):
+        return isinstance(value, range)
+    # A user's class may take a list for a parameter that a built-in part has too.
+    custom = inspect.isclass(choice) or (isinstance(choice, str) and usercode.is_source(choice))
+    kinds = [
+        field.type
+        for name, owner, field in declared(Config)
+        if name == key and (owner == "custom" or not custom)
+    ]
+    return key in DEFAULT_CHOICES or (bool(kinds) and not any(map(_takes_list, kinds)))
+
+
+def _word(key: str, value: object, lend: Callable[[object], str]) -> str:
+    if key in ("model", "filter") and not (isinstance(value, str) or inspect.isclass(value)):
+        raise InputError(
+            f"{key} must be a name or a class, not a {type(value).__name__} object. Pass the "
+            f'class itself, and its arguments as "{key}.NAME".'
+        )
+    if callable(value):
+        if key not in ("model", "filter", *CODE_KEYS):
+            raise InputError(f"{key} cannot be code: only model, filter and obs.operator can.")
+        return f"{key}={lend(value)}"
+    return f"{key}={show(value.tolist() if isinstance(value, np.ndarray) else value)}"
+
+
+def _values(key: str, values: object, lend: Callable[[object], str]) -> list[object]:
+    """The values that a key is swept over, as the command line would give them."""
+    if isinstance(values, str):
+        return parse([f"{key}={values}"], sweeping=True)[0][key]
+    items = list(values) if isinstance(values, Iterable) else []
+    if not items or key.startswith("hydra") or key == "out":
+        raise InputError(f"{key} cannot be swept over {values!r}. List the values of a setting.")
+    return [parse([_word(key, item, lend)], sweeping=False)[0][key][0] for item in items]

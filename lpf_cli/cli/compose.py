@@ -1,12 +1,15 @@
 """From a command line to checked configs: one for a run, or one for each job of a sweep."""
 
 import copy
+import functools
 import tempfile
 import warnings
 from argparse import Namespace
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hydra import version
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
@@ -17,22 +20,26 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from lpf_cli import usercode
 from lpf_cli.cli.key_help import DEFAULT_CHOICES
 from lpf_cli.cli.overrides import combinations, parse
+from lpf_cli.cli.ranks import team_for
 from lpf_cli.cli.user_config import UserConfig, choose
+from lpf_cli.config import inert
 from lpf_cli.config.schema import CODE_KEYS, Config
 from lpf_cli.config.storage import to_yaml
-from lpf_cli.dotted import flatten, merged, set_key
-from lpf_cli.errors import InputError
+from lpf_cli.dotted import Settings, flatten, merged, set_key
+from lpf_cli.errors import InputError, remark
 from lpf_cli.keys import UnknownKey, build, plain
-from lpf_cli.usercode import absolute
 
 
 @dataclass
 class Job:
     config: Config
-    given: dict[str, Any]
+    given: Settings
     """The overrides that made it."""
+    own: Settings = field(default_factory=dict)
+    """Every key that the user set, in files too. A saved config's are not among them."""
 
 
 @dataclass
@@ -50,47 +57,69 @@ def config_loader(conf: Path) -> ConfigLoaderImpl:
     return ConfigLoaderImpl(create_config_search_path(str(conf)))
 
 
-def _without_hydra(loader: ConfigLoaderImpl, choices: list[str]) -> dict[str, Any]:
-    """The config for some choices of options. Hydra's own section would triple the time."""
+def _without_hydra(loader: ConfigLoaderImpl, choices: list[str]) -> tuple[Settings, Settings]:
+    """The config for some choices, and each group's option. Hydra's section triples the time."""
     overrides, files = loader._parse_overrides_and_create_caching_repo("config", choices)
     listed = create_defaults_list(
         files, "config", overrides, prepend_hydra=False, skip_missing=False
     )
     composed = loader._compose_config_from_defaults_list(listed.defaults, files)
     values: Any = OmegaConf.to_container(composed)
-    return {key: value for key, value in values.items() if key != "hydra"}
+    values.pop("hydra", None)
+    return values, listed.overrides.known_choices
 
 
 def first_line(error: Exception) -> str:
     return str(error).strip().partition("\n")[0]
 
 
-def _quotient(total: Any, part: Any) -> int:
+def _quotient(total: object, part: object) -> int:
     """Whole division for conf/, at least one. The schema reports what is not a count."""
-    counts = isinstance(total, int) and isinstance(part, int) and part > 0
-    return max(1, total // part) if counts else 1
+    if isinstance(total, int) and isinstance(part, int) and part > 0:
+        return max(1, total // part)
+    return 1
+
+
+class Layers(NamedTuple):
+    """What the files give for one choice of options."""
+
+    values: Settings
+    stated: Settings
+    """The dotted keys that stand in the user's files."""
+    own: Settings
+    """Those that do not come from a saved config."""
 
 
 class Composer:
     def __init__(self, user: UserConfig) -> None:
         self.user, self._loader = user, config_loader(user.conf)
-        self._composed: dict[str, Any] = {}
+        self._composed: dict[str, Layers] = {}
+        self._load = functools.cache(usercode.load)
         OmegaConf.register_new_resolver("quotient", _quotient, replace=True)
 
-    def _groups(self, chosen: dict[str, str]) -> dict[str, Any]:
-        if repr(chosen) not in self._composed:
-            self.user.stage(chosen)
-            words = [f"{'+' * (k == 'experiment')}{k}='{v}'" for k, v in chosen.items()]
-            words += ["+file=given"] * (self.user.file is not None)
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                self._composed[repr(chosen)] = _without_hydra(self._loader, words)
-        return copy.deepcopy(self._composed[repr(chosen)])
+    def _layers(self, chosen: dict[str, str]) -> Layers:
+        user = self.user
+        user.stage(chosen)
+        words = [f"{'+' * (k == 'experiment')}{k}='{v}'" for k, v in chosen.items()]
+        words += ["+file=given"] * (user.file is not None)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            values, options = _without_hydra(self._loader, words)
+        # A saved config takes nothing from conf/, which may have gained keys since it ran.
+        for group in DEFAULT_CHOICES:
+            if (saved := user.stored.get(group)) and chosen.get(group) in (None, saved.get("name")):
+                values[group] = {k: v for k, v in values[group].items() if k in {"name", *saved}}
+        in_options = user.keys_in(options, DEFAULT_CHOICES)
+        in_files = user.keys_in(options, ["experiment", "file"])
+        for key in in_options.keys() - in_files.keys():  # They go above the tuned settings.
+            set_key(values, key, in_options[key])
+        own = user.keys_in(options, ["experiment"]) if user.stored else in_files
+        return Layers(values, in_options | in_files, in_options | own)
 
-    def values(self, given: dict[str, Any]) -> dict[str, Any]:
-        """The options that `given` chooses, with its other keys on top, all resolved."""
+    def _values(self, given: Settings) -> tuple[Settings, Settings]:
+        """The chosen options with the other keys on top, all resolved; and the user's own keys."""
         chosen = {}
-        keys: dict[str, Any] = {}
+        keys: Settings = {}
         for key, value in given.items():
             group = key.removesuffix(".name")
             if group in (*DEFAULT_CHOICES, "experiment"):
@@ -99,7 +128,10 @@ class Composer:
             else:
                 keys[key] = value
         try:
-            values = self._groups(chosen)
+            if repr(chosen) not in self._composed:
+                self._composed[repr(chosen)] = self._layers(chosen)
+            values, stated, own = copy.deepcopy(self._composed[repr(chosen)])
+            own |= chosen | keys
             for key, value in keys.items():
                 set_key(values, key, value)
             if "${" in repr(values):  # An interpolation may name a key that is at its default.
@@ -108,55 +140,83 @@ class Composer:
             resolved: Any = OmegaConf.to_container(OmegaConf.create(values), resolve=True)
         except (HydraException, OmegaConfBaseException) as error:
             raise InputError(f"The config cannot be put together: {first_line(error)}") from None
-        return dict(resolved)
+        for key, value in inert.meant(own, stated | keys).items():
+            set_key(resolved, key, value)
+        return resolved, own
 
-    def config(self, given: dict[str, Any]) -> Config:
-        values = self.values(given)
+    def job(self, given: Settings) -> Job:
+        values, own = self._values(given)
         values.pop("sweep", None)
         for key, value in flatten(values).items():
             if key in CODE_KEYS and isinstance(value, str):
-                set_key(values, key, absolute(value))
-        return build(Config, values)
+                set_key(values, key, usercode.absolute(value))
+        return Job(build(Config, values), given, own)
 
-    def preset_sweep(self, given: dict[str, Any]) -> list[dict[str, Any]]:
+    def check_parameters(self, config: Config) -> None:
+        """Ask a user's classes whether they take the keys that are left to them."""
+        for name in ("model", "filter"):
+            part = getattr(config, name)
+            if getattr(part, "extra", None) and isinstance(
+                cls := self._load(part.source, name), type
+            ):
+                usercode.check_parameters(cls, part.extra, name)
+
+    def preset_sweep(self, given: Settings) -> list[Settings]:
         """The jobs that the config's `sweep` lists. The command line wins where both set a key."""
-        lines = self.values(given).get("sweep") or []
+        lines = self._values(given)[0].get("sweep") or []
         if not isinstance(lines, list) or not all(isinstance(line, str) for line in lines):
             raise InputError("sweep must be a list of lines such as `filter=pf,lpf seed=0,1`.")
         return [job | given for line in lines for job in combinations(parse(line.split(), True)[0])]
 
 
-def _jobs(composer: Composer, rows: list[dict[str, Any]]) -> list[Job]:
+@contextmanager
+def composing(arguments: Namespace) -> Iterator[Composer]:
+    """A composer for the files that a command line names."""
+    files = (arguments.config_dir, arguments.config_name, arguments.config)
+    with tempfile.TemporaryDirectory() as scratch:
+        yield Composer(UserConfig(Path(scratch), *files))
+
+
+def _jobs(composer: Composer, rows: list[Settings]) -> list[Job]:
     """In a sweep, a key is left out of the jobs that it does not apply to, unless that is all."""
     jobs: dict[str, Job] = {}
     unused: dict[str, UnknownKey] = {}
     for given in rows:
         while True:
             try:
-                config = composer.config(given)
+                job = composer.job(given)
+                if len(rows) > 1:
+                    composer.check_parameters(job.config)
                 break
             except UnknownKey as error:
                 if error.key not in given:
                     raise
-                unused[error.key] = error
+                unused.setdefault(error.key, error)
                 del given[error.key]
-        jobs.setdefault(to_yaml(config), Job(config, given))
-    for key in unused.keys() - {key for given in rows for key in given}:
-        raise unused[key]
+        jobs.setdefault(to_yaml(job.config), job)
+    for key, refusal in unused.items():
+        if not any(key in given for given in rows):
+            raise refusal
     return list(jobs.values())
 
 
-def compose(arguments: Namespace) -> Request:
+def name_inert_keys(jobs: list[Job]) -> None:
+    for text in inert.remarks((job.config, job.own) for job in jobs):
+        if team_for(jobs[0].config.parallel).rank == 0:
+            remark(text)
+
+
+def compose(arguments: Namespace, swept: dict[str, list[object]] | None = None) -> Request:
+    """The jobs of a command line, swept over `swept` too."""
     words, multirun = arguments.overrides, arguments.multirun
-    files = (arguments.config_dir, arguments.config_name, arguments.config)
     preset = any(word.lstrip("+").startswith("experiment=") for word in words)
     settings, launcher = parse(words, multirun or preset)
-    with tempfile.TemporaryDirectory() as scratch:
-        composer = Composer(UserConfig(Path(scratch), *files))
-        rows, sweep = [], multirun
-        for given in combinations(settings):
+    with composing(arguments) as composer:
+        rows, sweep = [], multirun or bool(swept)
+        for given in combinations(settings | (swept or {})):
             listed = composer.preset_sweep(given)
             rows += listed or [given]
             sweep = sweep or bool(listed)
         jobs = _jobs(composer, rows)
+    name_inert_keys(jobs)
     return Request(jobs, sweep or len(jobs) > 1 or bool(launcher), launcher)

@@ -5,7 +5,8 @@ Hydra itself passes over `.yml`, misreads byte-order marks, and prefers built-in
 
 import re
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from lpf_cli.cli.key_help import CONF, DEFAULT_CHOICES, options
-from lpf_cli.dotted import flatten, set_key
+from lpf_cli.config.storage import is_stored
+from lpf_cli.dotted import Settings, flatten, set_key
 from lpf_cli.errors import InputError, suggest
 from lpf_cli.text import encoding_of
 from lpf_cli.usercode import is_source
@@ -23,7 +25,7 @@ SUFFIXES = (".yaml", ".yml")
 GLOBAL = "# @package _global_\n"
 
 
-def choose(conf: Path, group: str, value: Any) -> tuple[str, dict[str, Any]]:
+def choose(conf: Path, group: str, value: object) -> tuple[str, Settings]:
     """The option that `group=value` means, and any keys that the value implies."""
     text, known = "none" if value is None else str(value).strip(), options(conf, group)
     for name in sorted(known, key=lambda name: name != text):
@@ -36,7 +38,7 @@ def choose(conf: Path, group: str, value: Any) -> tuple[str, dict[str, Any]]:
     raise InputError(f"There is no {group}={text}. {suggest(text, known)}")
 
 
-def read_yaml(path: Path) -> tuple[dict[str, Any], bool]:
+def read_yaml(path: Path) -> tuple[Settings, bool]:
     """A file's settings with dotted keys nested, and whether it declares itself global."""
     try:
         text = path.read_text(encoding_of(path), "replace")
@@ -56,7 +58,7 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], bool]:
         ) from None
     if not isinstance(values, dict):
         raise InputError(f"{path} holds a list. Write `key: value` lines.")
-    nested: dict[str, Any] = {}
+    nested: Settings = {}
     # Choices come first, so that `filter: lpf` and `filter.regions: 9` can stand together.
     for key, value in sorted(flatten(values).items(), key=lambda item: "." in item[0]):
         if key.removesuffix(".name") in DEFAULT_CHOICES and value is None:
@@ -65,9 +67,9 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], bool]:
     return nested, bool(re.search(r"(?m)^#\s*@package\s+_global_", text))
 
 
-def _as_global(values: dict[str, Any], conf: Path, chosen: Mapping[str, str]) -> dict[str, Any]:
+def _as_global(values: Settings, conf: Path, chosen: Mapping[str, str]) -> Settings:
     """Turn `filter: pf` and its like into a defaults list. Choices on the command line win."""
-    picks: dict[str, Any] = {}
+    picks: Settings = {}
     includes = []
     for key, kind in (("defaults", list), ("hydra", dict)):
         if not isinstance(values.get(key) or kind(), kind):
@@ -112,7 +114,7 @@ def _as_global(values: dict[str, Any], conf: Path, chosen: Mapping[str, str]) ->
     return {"defaults": [*includes, "_self_", *overrides], **values}
 
 
-def _write(path: Path, values: dict[str, Any], header: str = "") -> None:
+def _write(path: Path, values: Settings, header: str = "") -> None:
     path.parent.mkdir(exist_ok=True)
     path.write_text(header + yaml.safe_dump(values, sort_keys=False), "ascii")
 
@@ -123,6 +125,8 @@ class UserConfig:
     def __init__(self, scratch: Path, folder: Path | None, name: str | None, file: Path | None):
         self.conf, self.file = CONF, file
         self._experiments: dict[str, Path] = {}
+        self._keys: dict[str, Settings] = {}
+        """The dotted keys that each of the user's files sets, by its name below `conf`."""
         if folder is not None and not folder.is_dir():
             raise InputError(f"--config-dir {folder} is not a folder. For a file, use --config.")
         if name and (file or not folder):
@@ -153,6 +157,10 @@ class UserConfig:
         elif group in DEFAULT_CHOICES:
             values, is_global = read_yaml(path)
             header = GLOBAL * is_global
+            keys = flatten(values, "" if is_global else f"{group}.")
+            self._keys[f"{group}/{path.stem}"] = {
+                key: value for key, value in keys.items() if not key.endswith(("name", "defaults"))
+            }
             if not is_global and "defaults" not in values:
                 # The option starts from the built-in one that it names or shadows.
                 named = values.get("name", path.stem) if group != "regime" else path.stem
@@ -175,6 +183,24 @@ class UserConfig:
             if not values and path == self.file:
                 raise InputError(f"{path} holds no settings. Write `key: value` lines.")
             try:
-                _write(self.conf / f"{name}.yaml", _as_global(values, self.conf, chosen), GLOBAL)
+                values = _as_global(values, self.conf, chosen)
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
+            _write(self.conf / f"{name}.yaml", values, GLOBAL)
+            picks = [entry for entry in values.pop("defaults") if isinstance(entry, dict)]
+            self._keys[name] = flatten(values) | {
+                key.removeprefix("override /"): option
+                for pick in picks
+                for key, option in pick.items()
+            }
+
+    def keys_in(self, choices: Mapping[str, str | None], groups: Iterable[str]) -> Settings:
+        """The dotted keys that the user's files set, of those files that are chosen in `groups`."""
+        files = [self._keys.get(f"{group}/{choices.get(group)}", {}) for group in groups]
+        return {key: value for keys in files for key, value in keys.items() if value != {}}
+
+    @cached_property
+    def stored(self) -> Settings:
+        """The single file's settings if a run saved it, or else nothing."""
+        values = read_yaml(self.file)[0] if self.file else {}
+        return values if is_stored(values) else {}

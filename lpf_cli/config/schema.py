@@ -15,6 +15,7 @@ from lpf_cli.errors import InputError
 from lpf_cli.filters.keys import FILTERS, JITTERS
 from lpf_cli.keys import (
     POSITIVE,
+    Needs,
     at_least,
     between,
     build,
@@ -31,6 +32,16 @@ from lpf_cli.usercode import is_source
 
 CODE_KEYS = ("model.source", "truth_model.source", "filter.source", "obs.operator")
 """The keys that can name a user's code."""
+
+SHALLOW_WATER = Needs(lambda config: config.model.name == "shallow_water", "model=shallow_water")
+JITTERING = Needs(
+    lambda config: getattr(config.filter, "jitters", config.filter.name in ("lpf", "pf")),
+    "a filter that jitters, such as filter=lpf",
+)
+TWIN = Needs(
+    lambda config: config.obs.name != "file" and config.truth is None,
+    "a truth that the model makes: no obs=file or truth=FILE",
+)
 
 
 @dataclass
@@ -74,12 +85,12 @@ class Prior:
 @dataclass
 class Config:
     model: Any = group(MODELS)
-    regime: Regime = section(Regime)
+    regime: Regime = section(Regime, SHALLOW_WATER)
     obs: Any = group(OBSERVING)
     filter: Any = group(FILTERS)
-    jitter: Any = group(JITTERS)
+    jitter: Any = group(JITTERS, JITTERING)
     estimate: Mapping[str, Prior] = sections(Prior)
-    truth_model: Mapping[str, Any] = mirror("model", "model.KEY, for the truth alone")
+    truth_model: Mapping[str, Any] = mirror("model", "model.KEY, for the truth alone", TWIN)
     particles: int = key(50, "ensemble size (N)", at_least(2))
     cycles: int | None = key(
         None, "cycles to run; null: as many as the files hold, or 100", at_least(1)

@@ -1,12 +1,12 @@
 """A config as text. Stored configs are plain data: reading one resolves and imports nothing."""
 
 import re
-from typing import Any
+from collections.abc import Callable
 
 import yaml
 
 from lpf_cli.config.schema import Config
-from lpf_cli.dotted import set_key
+from lpf_cli.dotted import Settings, set_key
 from lpf_cli.errors import InputError
 from lpf_cli.keys import build, plain
 
@@ -17,7 +17,13 @@ def to_yaml(config: Config) -> str:
     return yaml.safe_dump(_each_text(values, escape), sort_keys=False, allow_unicode=True)
 
 
-def from_yaml(text: str, source: object, changes: dict[str, Any] | None = None) -> Config:
+def is_stored(values: Settings) -> bool:
+    """Whether some release's `to_yaml` wrote these. People do not spell out every section."""
+    sections = ("model", "regime", "obs", "filter", "jitter", "snapshots", "trace", "checkpoint")
+    return all(isinstance(values.get(name), dict) for name in sections) and "rescue" in values
+
+
+def from_yaml(text: str, source: object, changes: Settings | None = None) -> Config:
     try:
         values = _each_text(yaml.safe_load(text), _unescape)
     except yaml.YAMLError:
@@ -38,7 +44,7 @@ def _unescape(text: str) -> str:
     return re.sub(r"(\\*)\1\\\$\{", r"\1${", text)
 
 
-def _each_text(value: Any, change: Any) -> Any:
+def _each_text(value: object, change: Callable[[str], str]) -> object:
     if isinstance(value, dict):
         return {name: _each_text(item, change) for name, item in value.items()}
     return change(value) if isinstance(value, str) else value
