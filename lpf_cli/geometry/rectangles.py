@@ -18,7 +18,7 @@ from lpf_cli.geometry.sphere import arc_to_meridian, longitude_reach
 if TYPE_CHECKING:
     from lpf_cli.geometry.grid import Grid, Stencil
 
-PAIRS_AT_ONCE = 2**16
+PAIRS_AT_ONCE = 2**15
 
 
 class Cover(NamedTuple):
@@ -152,7 +152,7 @@ class Spans:
 def _gap(low: np.ndarray, high: np.ndarray, place: np.ndarray, lap: float | None) -> np.ndarray:
     away = np.abs(place - (low + high) / 2)
     if lap is not None:
-        away = np.abs((away + lap / 2) % lap - lap / 2)
+        away = np.abs(np.fmod(away + lap / 2, lap) - lap / 2)
     return np.maximum(away - (high - low) / 2, 0)
 
 
@@ -182,7 +182,7 @@ class Rectangles:
         return Cover(_starts(block[active], self.count), point[active], weight[active])
 
     def pairs(self, sites: "Stencil", reach: float) -> Iterator[Pairs]:
-        """Every site in or within `reach` cells of each block, and a few more, in order of block.
+        """Every site in or within `reach` cells of each block, in order of block.
 
         With the sites beside a row of blocks sorted by x, each block's candidates are one slice.
         """
@@ -201,11 +201,15 @@ class Rectangles:
             for start, stop in pairwise([0, *batches, columns.count]):
                 column, step = _ragged(lengths[start:stop])
                 column += start
-                candidate = (first[column] + step) % len(near)
-                site = near[candidate]
-                distance = self._distance(row, columns.gap(column, x[site]), north[site], j[site])
-                inside = in_row[candidate] & columns.holds(column, i[site])
-                yield Pairs(row * columns.count + column, site, distance, inside)
+                candidate = first[column] + step
+                site = near.take(candidate, mode="wrap")
+                east = columns.gap(column, x[site])
+                inside = in_row.take(candidate, mode="wrap") & (east <= east_margin)
+                inside[inside] = columns.holds(column[inside], i[site[inside]])
+                distance = self._distance(row, east, north[site], j[site])
+                kept = np.flatnonzero(inside | (distance <= reach))
+                block = row * columns.count + column[kept]
+                yield Pairs(block, site[kept], distance[kept], inside[kept])
 
     def _latitudes(self, row: int) -> np.ndarray:
         """Of a row of blocks' southernmost and northernmost points."""

@@ -39,7 +39,7 @@ class Sites:
 
     def roughening_basis(self) -> np.ndarray:
         """The model's roughening basis as these sites see it: (modes, sites)."""
-        modes = len(basis_at(self.model, 0, self.model.grid.active.argmax(keepdims=True)))
+        modes = len(basis_at(self.model, 0, np.array([self.model.grid.active.argmax()])))
         out = np.zeros((modes, len(self)), self.model.dtype)
         for field in np.unique(self.field):
             mine = np.flatnonzero(self.field == field)
