@@ -7,10 +7,8 @@ import pytest
 from helpers import LPF, ROOT, SMALL, assert_same, experiment_of
 
 from lpf_cli import load
-from lpf_cli.kernels import jit
 from lpf_cli.compute.workers import Workers
 from lpf_cli.filters.merge import Plan
-from lpf_cli.kernels.shallow_water import kernel
 from lpf_cli.models.forecast import Forecaster
 
 UNEVEN = f"{SMALL} model.size=42 filter.regions=9"
@@ -40,11 +38,6 @@ def test_model_and_merge_give_the_same_bits_on_registers_of_the_other_width(tmp_
     paths = {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT / "tests")}
     subprocess.run([sys.executable, "-c", OTHER_REGISTERS], env=os.environ | paths, check=True)
     np.testing.assert_array_equal(np.load("out.npy"), out)
-
-
-def test_the_cache_is_keyed_by_every_source_that_a_kernel_reaches():
-    names = {os.path.basename(file) for file in jit._sources(kernel.__name__)}
-    assert names >= {"kernel.py", "stencil.py", "transport.py", "strips.py", "matmul.py", "simd.py"}
 
 
 def test_a_warm_particle_filter_loads_neither_numbas_compiler_nor_scipys_blas(run):

@@ -6,7 +6,7 @@ out, and then every rank writes its own members straight into their place.
 
 import os
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import MappingProxyType
 from typing import NamedTuple, cast
@@ -102,6 +102,12 @@ def read_checkpoint(path: Path, members: slice, identity: str | None) -> Checkpo
             {name: data[members] for name, data in kept.items()},
             _read_memory(file),
         )
+
+
+def is_checkpoint(path: Path) -> bool:
+    with suppress(InputError), open_stored(path) as file:
+        return "log_weights" in file
+    return False
 
 
 def _read_memory(file: h5py.File) -> dict[str, object]:

@@ -1,7 +1,7 @@
 """RK4 steps of the shallow water equations, in one sweep over the rows per step.
 
 The four stages move north together, each one row behind the one before, so what they pass on
-fits in two rings of a few rows and stays in cache. A row is held in strips (`compute/strips.py`):
+fits in two rings of a few rows and stays in cache. A row is held in segments (`segments.py`):
 `length` cells and two ghosts, `pitch` in all.
 """
 
@@ -13,6 +13,7 @@ from lpf_cli.kernels.hints import align_stack, opaque
 from lpf_cli.kernels.jit import kernel, piece
 from lpf_cli.kernels.matmul import slab_line
 from lpf_cli.kernels.registers import lanes_for, registers
+from lpf_cli.kernels.segments import cut, join, segment_cells, segment_length, short_segments, wrap
 from lpf_cli.kernels.shallow_water.stencil import (
     ETA,
     Coefficients,
@@ -25,7 +26,6 @@ from lpf_cli.kernels.shallow_water.stencil import (
 )
 from lpf_cli.kernels.shallow_water.transport import Transport, fill_table, is_mirrored, noise_rows
 from lpf_cli.kernels.simd import aligned_zeros, lanes, multiply_add, offset, pointer, zeros
-from lpf_cli.kernels.strips import cut, join, short_strips, strip_cells, strip_length, wrap
 
 BAND = 12
 """Rows that a stage does in one turn, so that the next stage need not wait for the last store."""
@@ -36,13 +36,13 @@ RING = 16
 def workspace(size: int, dtype: Any) -> np.ndarray:
     """Scratch for one thread: the state, two rings and four carries."""
     lines = 3 * (size + 1) + 2 * 3 * RING + 4 * 4
-    return aligned_zeros(lines * strip_cells(size, dtype).size, dtype)
+    return aligned_zeros(lines * segment_cells(size, dtype).size, dtype)
 
 
 def length_tag(size: int, dtype: Any) -> tuple[int, ...]:
     """A row's length as a tuple's, which Numba compiles in. That saves a twentieth of the time.
 
-    It is empty if any strip is short, or if a kernel of the grid's own would not pay.
+    It is empty if any segment is short, or if a kernel of the grid's own would not pay.
     """
     length, spare = divmod(size, lanes_for(dtype))
     return (0,) * length if 96 <= size <= 256 and not spare else ()
@@ -129,7 +129,7 @@ def _band(memory: Any, stage: int, front: int, size: int, c: Coefficients) -> No
 
 @piece
 def _move_member(memory: Any, member: Any, size: int, inward: bool) -> None:
-    """Copy between a member's plain array and the state in strips."""
+    """Copy between a member's plain array and the state in segments."""
     state, _, _, _, length, short = memory
     for j in range(size):
         row = offset(state, 3 * j * (length + 2))
@@ -154,7 +154,10 @@ def advance(
     align_stack()
     base = registers(pointer(work))
     size = len(tag) * lanes(base) if len(tag) else starts.shape[2]
-    length, short = strip_length(base, size), zeros(base) if len(tag) else short_strips(base, size)
+    length, short = (
+        segment_length(base, size),
+        zeros(base) if len(tag) else short_segments(base, size),
+    )
     pitch = length + 2
     rings = offset(base, 3 * (size + 1) * pitch)
     carries = offset(rings, 2 * 3 * RING * pitch)

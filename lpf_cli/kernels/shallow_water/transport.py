@@ -13,9 +13,9 @@ from lpf_cli.kernels.hints import opaque
 from lpf_cli.kernels.jit import piece
 from lpf_cli.kernels.matmul import copy, matmul, slab_line
 from lpf_cli.kernels.registers import as_numbers, registers
+from lpf_cli.kernels.segments import half_signs, repeated, segment_cells, wrap
 from lpf_cli.kernels.shallow_water.stencil import U, V
 from lpf_cli.kernels.simd import PAD, aligned_zeros, lanes, multiply_add, offset, pointer
-from lpf_cli.kernels.strips import half_signs, repeated, strip_cells, wrap
 
 
 class Transport(NamedTuple):
@@ -38,7 +38,7 @@ def _padded_rows(shape: tuple[int, ...], width: int, dtype: Any) -> np.ndarray:
 def transport(of_y: np.ndarray, of_x: np.ndarray, dtype: Any) -> Transport:
     """From the factors of y (2, size, modes) and of x (2, modes, size)."""
     _, modes, size = of_x.shape
-    cells, groups = strip_cells(size, dtype), 1 if size % 2 else 2
+    cells, groups = segment_cells(size, dtype), 1 if size % 2 else 2
     columns = cells[1:-1, : cells.shape[1] // groups].ravel()
     rows, each = size // (2 * groups) + 1, -(-modes // groups)
     left = np.zeros((2, groups, rows, each), dtype)
@@ -72,7 +72,7 @@ def _unfold(table: Any, sums: Any, part: int, size: int, length: int) -> None:
 
 @piece
 def fill_table(noise: Transport, draws: Any, size: int, length: int, short: Any) -> None:
-    """`draws` has a factor for each mode, and `short` is the `short_strips`."""
+    """`draws` has a factor for each mode, and `short` is the `short_segments`."""
     of_y, of_x, scaled, sums, table = noise
     _, groups, each, width = of_x.shape
     for part in range(2):

@@ -1,11 +1,11 @@
-"""Periodic lines cut into one strip for each lane of a SIMD register.
+"""Periodic lines cut into one segment for each lane of a SIMD register.
 
-Vector i of a line holds cell i of every strip. A cell's neighbours are then in the same lane of
+Vector i of a line holds cell i of every segment. A cell's neighbours are then in the same lane of
 the vectors before and after it, so a stencil needs no shifted loads, and can hand what it has
 computed to the next cell in a register. Vectors −1 and `length` are ghosts.
 
-Strip k starts at cell ⌊k·size / lanes⌋. Where that leaves it one cell short, it ends with a copy
-of the next strip's first cell, which stays equal because it goes through the same arithmetic.
+Segment k starts at cell ⌊k·size / lanes⌋. Where that leaves it one cell short, it ends with a copy
+of the next segment's first cell, which stays equal because it goes through the same arithmetic.
 """
 
 from typing import Any
@@ -20,7 +20,7 @@ from lpf_cli.kernels.registers import as_numbers, lanes_for
 from lpf_cli.kernels.simd import if_less, lanes, offset, shuffle
 
 
-def strip_cells(size: int, dtype: Any) -> np.ndarray:
+def segment_cells(size: int, dtype: Any) -> np.ndarray:
     """The cell in each lane of a line's vectors, ghosts included: (length + 2, lanes)."""
     width = lanes_for(dtype)
     length = -(-size // width)
@@ -28,17 +28,17 @@ def strip_cells(size: int, dtype: Any) -> np.ndarray:
 
 
 @piece
-def strip_length(line: Any, size: int) -> int:
+def segment_length(line: Any, size: int) -> int:
     return -(-size // lanes(line))
 
 
 @piece
-def short_strips(scratch: Any, size: int) -> Any:
-    """A vector that is one for each short strip, and otherwise zero."""
+def short_segments(scratch: Any, size: int) -> Any:
+    """A vector that is one for each short segment, and otherwise zero."""
     width = lanes(scratch)
     for lane in range(width):
         cells = (lane + 1) * size // width - lane * size // width
-        as_numbers(scratch)[lane] = strip_length(scratch, size) - cells
+        as_numbers(scratch)[lane] = segment_length(scratch, size) - cells
     return scratch[0]
 
 
@@ -77,7 +77,7 @@ def half_signs(_: Any, line: Any) -> Any:
 
 @piece
 def wrap(line: Any, stride: int, length: int, short: Any) -> None:
-    """Fill the ghosts of a line whose vectors are `stride` apart, given its `short_strips`."""
+    """Fill the ghosts of a line whose vectors are `stride` apart, given its `short_segments`."""
     last = stride * (length - 1)
     line[-stride] = _from_west(if_less(0.0, short, line[last - stride], line[last]))
     line[last + stride] = if_less(0.0, short, _from_east(line[stride]), _from_east(line[0]))
@@ -121,7 +121,7 @@ def _mover(inward: bool) -> Any:
 
     @piece
     def move(line: Any, stride: int, numbers: Any, size: int) -> None:
-        width, length = lanes(line), strip_length(line, size)
+        width, length = lanes(line), segment_length(line, size)
         tiled = length - length % width
         for i in range(0, tiled, width):
             move_tile(offset(line, i * stride), stride, offset(numbers, i), size)
