@@ -108,3 +108,85 @@ class ColumnMajor(Plate):
 
     def roughening_basis(self, field, x, y):
         return np.asfortranarray(super().roughening_basis(field, x, y))
+
+
+class LastStep(Plate):
+    def advance(self, states, noise):
+        return super().advance(states, noise[:, -1:])
+
+
+class Still(Plate):
+    def advance(self, states, noise):
+        return states
+
+
+class ReadOnly(Plate):
+    """Returns the same numbers as `Plate`, in arrays that cannot be written, as JAX's are."""
+
+    def initial(self, rng):
+        return np.broadcast_to(super().initial(rng), (2, 6, 10))
+
+    def advance(self, states, noise):
+        return np.broadcast_to(super().advance(states, noise), states.shape)
+
+
+class AdamsBashforth(Model):
+    """dx/dt = −x. The first step of each call is Euler's."""
+
+    grid = Grid(1)
+    dt = 0.1
+
+    def initial(self, rng):
+        return rng.normal(1, 0.5, (1, 1))
+
+    def advance(self, states, noise):
+        before = states
+        for _ in range(noise.shape[1]):
+            states, before = states - self.dt * (1.5 * states - 0.5 * before), states
+        return states
+
+
+class Island(Plate):
+    """NaN on land."""
+
+    def __init__(self):
+        super().__init__()
+        self.sea = np.ones((6, 10), bool)
+        self.sea[:2, :4] = False
+        self.grid = Grid.from_coordinates(
+            x=170 + 2 * np.arange(10), y=50 - 2 * np.arange(6), sphere=True, mask=self.sea
+        )
+
+    def initial(self, rng):
+        return np.where(self.sea, super().initial(rng), np.nan)
+
+    def advance(self, states, noise):
+        return np.where(self.sea, super().advance(np.nan_to_num(states), noise), np.nan)
+
+
+class Misdeclared(Plate):
+    def __init__(self, **attributes):
+        super().__init__()
+        vars(self).update(attributes)
+
+
+class Drift(Model):
+    """x ← 0.7 x + drift + 0.5 ε. Nothing depends on `idle`."""
+
+    grid = Grid(1)
+    noise_size = 1
+    estimable = ("drift", "idle")
+    drift, idle = 1.0, 0.0
+
+    def initial(self, rng):
+        return rng.standard_normal((1, 1))
+
+    def advance(self, states, noise, parameters):
+        for step in range(noise.shape[1]):
+            states = 0.7 * states + parameters["drift"][:, None, None] + 0.5 * noise[:, step, None]
+        return states
+
+
+class DriftByAttribute(Drift):
+    def advance(self, states, noise):
+        return super().advance(states, noise, {"drift": np.full(len(states), self.drift)})

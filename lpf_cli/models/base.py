@@ -53,6 +53,8 @@ class Model(ABC):
     """Attributes, each a number, that a run may estimate."""
     passive_fields: Sequence[str] = ()
     """Fields that are never inflated, jittered or regressed. They follow an ancestor."""
+    units: Mapping[str, str] = MappingProxyType({})
+    """For figures: the units of fields and parameters by name, and of "x", "y" and "time"."""
     workspace_bytes: int = 0
     """Memory that a call needs besides a few states, for the check before a run."""
     block_cells: int | None = None
@@ -80,7 +82,8 @@ class Model(ABC):
         waves = []
         for coordinate, axis in ((x, self.grid.x), (y, self.grid.y)):
             number = np.arange(1, min(axis.size // 2, 8 if flat else 2) + 1)[:, None]
-            angle = (2 if axis.periodic else 1) * np.pi * number * coordinate / axis.length
+            place = coordinate - axis.origin
+            angle = (2 if axis.periodic else 1) * np.pi * number * place / axis.length
             modes = np.vstack([np.ones((1, len(x))), np.cos(angle), np.sin(angle)])
             waves.append(modes / np.sqrt(1 + len(number)))
         own = (waves[0][:, None] * waves[1][None]).reshape(-1, len(x))
@@ -167,7 +170,7 @@ def own_parameters(model: Model, members: int) -> dict[str, np.ndarray]:
 def finite(model: Model, states: np.ndarray) -> np.ndarray:
     """For each state, whether it is finite on every cell that the grid does not mask."""
     good = np.isfinite(states).reshape(len(states), len(model.fields), model.grid.points)
-    if getattr(model.grid, "masked", False):
+    if model.grid.masked:
         good |= ~model.grid.active
     return good.all(axis=(1, 2))
 
