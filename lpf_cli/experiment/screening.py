@@ -86,7 +86,11 @@ class Screen:
                 + " Further wild values are only counted." * (self._named == MOST_NAMED)
             )
         worst = found[0]
-        return {"wild/value": observed[worst], "wild/distance": distance[worst]}
+        return {
+            "wild/value": observed[worst],
+            "wild/distance": distance[worst],
+            "wild/row": float(source.number(rows[worst])),
+        }
 
 
 def _wild(

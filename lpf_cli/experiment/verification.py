@@ -30,12 +30,12 @@ VARIABLES = {
         "cycle",
         rejected="observations dropped by obs.reject",
         held_out="observations scored and not assimilated",
-        wild="observations far from the forecast and apart from the others",
+        wild="values far from the forecast and apart from the others",
     ),
     **_declare(
         "forecast/",
         "cycle",
-        innovation_ratio="mean of innovation² / (forecast variance + σ²), one if calibrated",
+        innovation_ratio="innovation² over forecast variance plus σ², one if calibrated",
     ),
     **_declare(
         "wild/",
@@ -67,9 +67,9 @@ for _stage in ("forecast", "analysis"):
     VARIABLES |= _declare(
         f"{_stage}/holdout_",
         "cycle field",
-        rmse="root mean square of observed minus predicted, over held-out observations",
-        crps="CRPS of the ensemble plus the noise, against held-out observations",
-        coverage_90="share of held-out observations in the central 90% of ensemble plus noise",
+        rmse="root mean square error against held-out observations",
+        crps="CRPS of ensemble plus noise against held-out observations",
+        coverage_90="share of held-out observations in the central 90% interval",
         count="held-out observations",
     )
     VARIABLES |= _declare(

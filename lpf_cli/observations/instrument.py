@@ -11,6 +11,7 @@ from lpf_cli.observations.network import Network
 from lpf_cli.observations.noises import NOISES
 from lpf_cli.observations.operators import OPERATORS
 from lpf_cli.observations.sites import Sites
+from lpf_cli.observations.user_operator import UserOperator
 
 
 class Instrument:
@@ -28,7 +29,9 @@ class Instrument:
         self.fields = [model.fields.index(name) for name in by_name]
         self.sigma = np.array([by_name.get(name, sigmas[0]) for name in model.fields])
         self.noise = obs.part(NOISES[obs.noise])
-        self.operator = obs.part(OPERATORS[obs.operator])
+        own = obs.operator not in OPERATORS
+        self.operator = obs.part(OPERATORS["identity" if own else obs.operator])
+        self.user_operator = UserOperator(obs.operator, model) if own else None
         self._sites: Sites | None = None
 
     def network(
@@ -44,4 +47,4 @@ class Instrument:
         sites, places = self._sites, (x, y, field)
         if sites is None or not all(map(np.array_equal, places, (sites.x, sites.y, sites.field))):
             sites = self._sites = Sites(self.model, *places)
-        return Network(sites, steps, held, self.operator, None, columns or {})
+        return Network(sites, steps, held, self.operator, self.user_operator, columns or {})

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal, TypeVar
 from lpf_cli.keys import FRACTION, POSITIVE, Named, Needs, Rule, at_least, between, key, section
 from lpf_cli.observations.noises import NOISES
 from lpf_cli.observations.operators import OPERATORS
+from lpf_cli.usercode import is_source
 
 Part = TypeVar("Part")
 
@@ -44,7 +45,7 @@ class Observing(PartKeys):
     relative_sigma: float = key(0.0, "adds this share of the value's size to σ", at_least(0))
     field: tuple[str, ...] | None = key(None, "observed fields; null: the model's last")
     operator: OperatorName | str = key(
-        "identity", _OPERATORS, Rule(lambda name: name in OPERATORS or ":" in name, _OPERATORS)
+        "identity", _OPERATORS, Rule(lambda name: name in OPERATORS or is_source(name), _OPERATORS)
     )
     noise: NoiseName = key("gaussian", f"the law of the noise: {', '.join(NOISES)}")
     reject: float | None = key(
@@ -94,10 +95,10 @@ class RandomSites(Simulated):
 @dataclass
 class Columns:
     cycle: str | None = key(None, "the file's name for this column")
-    time: str | None = key(None, "likewise")
-    x: str | None = key(None, "likewise")
-    y: str | None = key(None, "likewise")
-    value: str | None = key(None, "likewise")
+    time: str | None = key(None, "likewise; join several with +")
+    x: float | str | None = key(None, "likewise, or the one position of all rows")
+    y: float | str | None = key(None, "likewise")
+    value: str | None = key(None, "the file's name for this column")
     field: str | None = key(None, "likewise")
     sigma: str | None = key(None, "likewise")
     quality: str | None = key(None, "a column of flags; see obs.quality_ok")
@@ -106,7 +107,10 @@ class Columns:
 
 @dataclass
 class ObservationFile(Observing):
-    path: Path | None = key(None, "a CSV, HDF5 or NetCDF-4 file")
+    path: Path | None = key(None, "a file, or a pattern such as 'data/*.nc'")
+    date_format: str | None = key(
+        None, "how dates are written: dmy, mdy, excel, %d%m%y or 'seconds since 1970-01-01'"
+    )
     fill_value: tuple[float | str, ...] | None = key(
         None, "numbers or words that mean missing, such as -999 or MM"
     )

@@ -1,25 +1,28 @@
 """From the keys under `obs` to what serves each cycle's observations."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from lpf_cli.errors import existing
-from lpf_cli.models.base import Model
-from lpf_cli.observations import layouts
+from lpf_cli.compute.streams import Purpose, stream
+from lpf_cli.dates import Calendar
+from lpf_cli.geometry.grid import Grid
+from lpf_cli.models.base import Model, state_shape
+from lpf_cli.observations import keys, layouts
 from lpf_cli.observations.instrument import Instrument
 from lpf_cli.observations.keys import Observing
 from lpf_cli.observations.likelihood import Observations
 from lpf_cli.observations.network import Network
 from lpf_cli.observations.synthetic import Synthetic
+from lpf_cli.observations.user_operator import UserOperator
 
 
 class Observer(Protocol):
     @property
     def obs(self) -> Observing: ...
 
+    instrument: Instrument
     holds_out: bool
     last_cycle: int | None
     """The last cycle that a file has observations for."""
@@ -39,22 +42,44 @@ class Observer(Protocol):
 
 
 def make_observer(
-    obs: Any, model: Model, seed: int, calendar: object = None, cycles: int | None = None
+    obs: Observing,
+    model: Model,
+    seed: int,
+    calendar: Calendar | None = None,
+    cycles: int | None = None,
 ) -> Observer:
-    grid, instrument = model.grid, Instrument(obs, model)
-    if obs.name == "file":
+    instrument = Instrument(obs, model)
+    observer: Observer
+    if isinstance(obs, keys.ObservationFile):
         # Only runs on files wait for pandas to load.
         from lpf_cli.observations.recorded import Recorded
-        from lpf_cli.observations.table import read_table
 
-        mapping = {role: name for role, name in vars(obs.columns).items() if name}
-        table = read_table(existing(obs.path, "obs.path"), mapping, needs_y=grid.y.size > 1)
-        return Recorded(obs, instrument, table)
-    choices: dict[str, Callable[[], layouts.Layout | int]] = {
-        "grid": lambda: layouts.regular(grid, obs.points),
-        "all": lambda: layouts.regular(grid, None),
-        "strip": lambda: layouts.strip(grid, obs.width, obs.positions),
-        "swath": lambda: layouts.swath(grid, obs.width, obs.gap, obs.inclination, obs.passes),
-        "random": lambda: obs.count,
-    }
-    return Synthetic(obs, instrument, choices[obs.name](), seed)
+        observer = Recorded(obs, instrument, calendar, cycles)
+    else:
+        assert isinstance(obs, keys.Simulated)
+        observer = Synthetic(obs, instrument, _layout(obs, model.grid), seed)
+    if instrument.user_operator is not None:
+        _try_out(instrument.user_operator, observer.sample(), seed)
+    return observer
+
+
+def _layout(obs: keys.Simulated, grid: Grid) -> layouts.Layout | int:
+    match obs:
+        case keys.GridSites():
+            return layouts.regular(grid, obs.points)
+        case keys.Strip():
+            return layouts.strip(grid, obs.width, obs.positions)
+        case keys.Swath():
+            return layouts.swath(grid, obs.width, obs.gap, obs.inclination, obs.passes)
+        case keys.RandomSites():
+            return obs.count
+    return layouts.regular(grid, None)
+
+
+def _try_out(operator: UserOperator, network: Network, seed: int) -> None:
+    """Call a user's operator as the run will, so that its faults show before any long work."""
+    model = operator.model
+    if len(network):
+        state = np.reshape(model.initial(stream(seed, Purpose.CHECKS)), state_shape(model))
+        members = 3 if len(network) == 2 else 2  # Unequal counts show a transposed result.
+        operator.evaluate(np.array([state] * members, model.dtype), network, model.dt)

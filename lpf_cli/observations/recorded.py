@@ -1,154 +1,185 @@
-"""Observations from a file: checked, put in a fixed order, and served by cycle."""
+"""Observations from a file: put in a fixed order, and served by cycle."""
 
 import csv
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from lpf_cli.errors import InputError, suggest
+from lpf_cli.dates import Calendar
+from lpf_cli.errors import InputError, remark
+from lpf_cli.observations import holdout, wild
+from lpf_cli.observations.admission import MOST_STEPS, Admission, rows
 from lpf_cli.observations.instrument import Instrument
 from lpf_cli.observations.keys import ObservationFile
 from lpf_cli.observations.likelihood import Observations
 from lpf_cli.observations.network import Network
-from lpf_cli.observations.table import Table
+from lpf_cli.readers.table import Table, read_table
 from lpf_cli.results.files import replacing
 
-Refuse = Callable[[np.ndarray, Callable[[int], str]], None]
-
-
-def _cycles(columns: dict[str, np.ndarray], dt: float, every: int, refuse: Refuse) -> np.ndarray:
-    if "cycle" in columns:
-        cycle = columns["cycle"]
-        wrong = (cycle != np.rint(cycle)) | (cycle < 1) | (cycle > 2**31)
-        refuse(wrong, lambda k: f"cycle {cycle[k]:g} is not valid. Count cycles 1, 2, 3 and so on")
-        return cycle.astype(np.int64)
-    time = columns["time"]
-    refuse(
-        (time < dt / 2) | (time > 2**31 * dt),
-        lambda k: f"time {time[k]:g} is outside the run. Give model time, from {dt * every:g} on",
-    )
-    steps = np.rint(time / dt).astype(np.int64)
-    # The tolerance admits times that were stored in float32.
-    refuse(
-        np.abs(time / dt - steps) > 1e-3 + 1e-7 * steps,
-        lambda k: f"time {time[k]:.10g} lies between model steps. Round it to a multiple of {dt:g}",
-    )
-    refuse(
-        steps % every != 0,
-        lambda k: (
-            f"time {time[k]:.10g} lies between cycles, which are {every} steps of {dt:g}. "
-            f"Set obs.every={np.gcd.reduce(steps)}"
-        ),
-    )
-    return steps // every
-
-
-def _field_indices(
-    column: np.ndarray, fields: Sequence[str], default: int, refuse: Refuse
-) -> np.ndarray:
-    known = {name.casefold(): k for k, name in enumerate(fields)} | {"": default}
-    known |= {name: k for k, name in enumerate(fields)}
-    codes, distinct = pd.factorize(column)
-    names = [str(name).strip() for name in distinct] + [""]  # A missing name has code −1.
-    index = np.array([known.get(name, known.get(name.casefold(), -1)) for name in names])[codes]
-    refuse(
-        index < 0,
-        lambda k: (
-            f"the model has no field '{names[codes[k]]}'. {suggest(names[codes[k]], fields)[:-1]}"
-        ),
-    )
-    return index
+ORDER = ("step", "field", "y", "x", "value", "sigma", "offset")
+"""Sums depend on the order of their terms, and results must not depend on the file's."""
+SAMPLE_ROWS = 20_000
+LONG_WAIT = 1000
 
 
 class Recorded:
-    """`sigma_by_field` serves rows without a σ, and its first key rows without a field."""
+    """`cycles` is the run's length, or None if the file is to settle it."""
 
-    def __init__(self, obs: ObservationFile, instrument: Instrument, table: Table) -> None:
-        self.model, self.instrument, self.every = instrument.model, instrument, obs.every
-        model, every, fill_values = self.model, obs.every, obs.fill_value or ()
-        self.obs, self.holds_out = obs, False
-        self.paths = (obs.path,)
-        usable = ~np.isin(table.columns["value"], fill_values)
-        for role in table.columns.keys() & {"cycle", "time", "x", "y", "value"}:
-            usable &= np.isfinite(table.columns[role])
-        if "quality" in table.columns:
-            usable &= table.columns["quality"] == 0
-        rows = np.flatnonzero(usable)
-        self.skipped = len(usable) - len(rows)
-        if not len(rows):
-            raise InputError("The file in obs.path holds no usable observation. Check its columns.")
-        columns = {role: table.columns.pop(role)[rows] for role in list(table.columns)}
+    def __init__(
+        self,
+        obs: ObservationFile,
+        instrument: Instrument,
+        calendar: Calendar | None,
+        cycles: int | None,
+    ) -> None:
+        if obs.holdout and obs.columns.holdout:
+            raise InputError("obs.holdout and obs.columns.holdout are both set. Keep one.")
+        self.obs, self.instrument = obs, instrument
+        table = _read(obs, instrument, calendar)
+        self.paths, self.place = tuple(table.paths), table.place
+        admission = Admission(obs, instrument, table, calendar)
+        self._columns = admission.columns
+        user = instrument.user_operator
+        self._others = user.choose(table.others, str(obs.path)) if user else {}
 
-        def refuse(wrong: np.ndarray, reason: Callable[[int], str]) -> None:
-            if count := np.count_nonzero(wrong):
-                first = int(np.argmax(wrong))
-                more = f" {count - 1} more rows have this fault." if count > 1 else ""
-                raise InputError(f"{table.place(rows[first])}: {reason(first)}.{more}")
+        self._columns["row"] = np.arange(len(admission.usable), dtype=np.int32)
+        if admission.removed:
+            self._select(admission.usable)
+        keys = [name for name in ORDER if np.ptp(self._columns[name]) > 0]
+        if not _in_order([self._columns[name] for name in keys]):
+            self._select(np.lexsort([self._columns[name] for name in reversed(keys)]))
+        if obs.holdout:
+            lots = holdout.lots(self._columns["x"], self._columns["y"])
+            self._columns["held"] = lots < holdout.cutoff(lots, obs.holdout)
+        self.holds_out = bool(obs.holdout or obs.columns.holdout)
 
-        cycle = _cycles(columns, model.dt, every, refuse)
-        x, y = self._coordinates(columns, refuse)
-        default = instrument.fields[0]
-        field = np.full(len(rows), default)
-        if "field" in columns:
-            field = _field_indices(columns["field"], model.fields, default, refuse)
-        usual = instrument.sigma
-        sigma = columns.get("sigma", np.full(len(rows), np.nan))
-        sigma = np.where(np.isnan(sigma), np.array(usual)[field], sigma)
-        refuse((sigma <= 0) | np.isinf(sigma), lambda k: f"sigma is {sigma[k]:g}. Make it positive")
-
-        # Sums depend on the order of their terms, and results must not depend on the file's.
-        keys = (sigma, columns["value"], x, y, field, cycle)
-        order = slice(None) if _in_order(keys) else np.lexsort(keys)
-        *self._columns, self._cycle = (key[order] for key in keys)
-        self.last_cycle = int(self._cycle[-1])
-        self.attributes = {"skipped_observations": self.skipped}
-
-    def _coordinates(self, columns: dict[str, np.ndarray], refuse: Refuse) -> list[np.ndarray]:
-        grid = self.model.grid
-        if grid.y.size == 1:
-            columns["y"] = np.full(len(columns["x"]), grid.y.length / 2)
-
-        def check(name: str, length: float) -> np.ndarray:
-            values = columns[name]
-            refuse(
-                (values < -1e-7 * length) | (values > (1 + 1e-7) * length),
-                lambda k: (
-                    f"{name} = {values[k]:g} is outside the domain. Give {name} in the model's "
-                    f"coordinates, from 0 to {length:g}"
-                ),
-            )
-            return values
-
-        return [check("x", grid.x.length), check("y", grid.y.length)]
+        self.last_cycle: int | None = self._cycle_of(-1)
+        self._check_span(cycles)
+        self.attributes = self._account(admission, cycles, keys)
+        del self._columns["offset"]
+        self.skipped = self.attributes["skipped_observations"]
+        self._ranges: dict[int, tuple[float, float]] = {}
+        self._recent: tuple[int, Network] | None = None
 
     def network(self, cycle: int) -> Network:
-        mine = slice(*np.searchsorted(self._cycle, [cycle, cycle + 1]))
-        x, y, field = (column[mine] for column in self._columns[2:])
-        steps, held = np.full(len(x), self.every), np.zeros(len(x), bool)
-        return self.instrument.network(x, y, field, steps, held)
+        if self._recent is None or self._recent[0] != cycle:
+            self._recent = cycle, self._network_of(self._window(cycle))
+        return self._recent[1]
 
     def sample(self) -> Network:
-        return self.network(self._cycle[0])
+        count = len(self._columns["row"])
+        chosen = np.random.default_rng(0).choice(count, min(count, SAMPLE_ROWS), replace=False)
+        return self._network_of(np.sort(chosen))
 
     def observe(self, cycle: int, truth_values: np.ndarray | None) -> Observations:
-        mine = slice(*np.searchsorted(self._cycle, [cycle, cycle + 1]))
-        sigma, observed = (column[mine] for column in self._columns[:2])
-        return Observations(self.network(cycle), observed, sigma, self.instrument.noise)
+        mine = self._window(cycle)
+        value, sigma, row = (self._columns[name][mine] for name in ("value", "sigma", "row"))
+        return Observations(self.network(cycle), value, sigma, self.instrument.noise, self, row)
 
     at = observe
 
+    def number(self, row: int) -> int:
+        return int(re.findall(r"row (\d+)", self.place(row))[-1])
+
+    def usual_range(self, field: int) -> tuple[float, float]:
+        if field not in self._ranges:
+            mine = self._columns["field"] == field
+            sigma = float(np.median(self._columns["sigma"][mine]))
+            self._ranges[field] = wild.usual_range(self._columns["value"][mine], sigma)
+        return self._ranges[field]
+
+    def _select(self, index: np.ndarray) -> None:
+        for columns in (self._columns, self._others):
+            for name in columns:  # One at a time, so that only one is ever held twice.
+                columns[name] = columns[name][index]
+
+    def _cycle_of(self, index: int) -> int:
+        return -(-int(self._columns["step"][index]) // self.obs.every)
+
+    def _window(self, cycle: int) -> slice:
+        ends = [(cycle - 1) * self.obs.every, cycle * self.obs.every]
+        return slice(*np.searchsorted(self._columns["step"], ends, side="right"))
+
+    def _network_of(self, index: slice | np.ndarray) -> Network:
+        x, y, field, step, held = (
+            self._columns[name][index] for name in ("x", "y", "field", "step", "held")
+        )
+        others = {name: column[index] for name, column in self._others.items()}
+        steps = (step - 1) % self.obs.every + 1
+        return self.instrument.network(x, y, field.astype(int), steps, held, others)
+
+    def _check_span(self, cycles: int | None) -> None:
+        """Times that are not the model's show as a run that is endless, or long without data."""
+        step, row, first = self._columns["step"], self._columns["row"], self._cycle_of(0)
+        mend = "Give model time, or dates with start= and time_unit="
+        if cycles is None and step[-1] > MOST_STEPS * self.obs.every:
+            raise InputError(
+                f"{self.place(row[-1])} lies {step[-1]:.3g} model steps after the start. {mend}; "
+                "or end the run with cycles=."
+            )
+        if first > (cycles or max(LONG_WAIT, self._cycle_of(-1) // 2)):
+            end = f", and the run ends with cycle {cycles:,}" if cycles else ""
+            remark(
+                f"The first observation ({self.place(row[0])}) falls in cycle {first:,}{end}. "
+                f"{mend}, if that is not meant."
+            )
+
+    def _account(
+        self, admission: Admission, cycles: int | None, keys: Sequence[str]
+    ) -> dict[str, int | str]:
+        row, held = self._columns["row"], self._columns["held"]
+        skipped, notes = sum(admission.removed.values()), []
+        if skipped:
+            notes.append(f"Skipped {skipped} of the file's rows: {admission.reasons()}.")
+        if cycles and (late := len(row) - self._window(cycles).stop):
+            end = admission.moment(cycles * self.obs.every * self.instrument.model.dt)
+            notes.append(f"Not used: {rows(late)} after the run's end, at {end}.")
+        repeats = _repeats([*(self._columns[name] for name in keys), *self._others.values()], row)
+        if len(repeats):
+            first = repeats[np.argmin(row[repeats])]
+            notes.append(
+                f"The file has {rows(len(repeats))} repeating an earlier one, such as "
+                f"{self.place(row[first])}. Each counts as a further observation: remove "
+                "those that are not."
+            )
+        if self.obs.columns.holdout and not held.any():
+            notes.append(f"Nothing is held out: '{self.obs.columns.holdout}' flags no usable row.")
+        return {"skipped_observations": skipped, "observation_notes": "\n".join(notes)}
+
+
+def _read(obs: ObservationFile, instrument: Instrument, calendar: Calendar | None) -> Table:
+    mapping = {role: name for role, name in vars(obs.columns).items() if name is not None}
+    user = instrument.user_operator
+    return read_table(
+        obs.path,
+        mapping,
+        instrument.model.grid,
+        calendar,
+        fill_values=obs.fill_value or (),
+        date_format=obs.date_format,
+        others=user is not None and user.reads_columns,
+    )
+
 
 def _in_order(keys: Sequence[np.ndarray]) -> bool:
-    """Whether rows are sorted already, by the last key first: far quicker than sorting."""
-    tied = np.ones(len(keys[0]) - 1, bool)
-    for key in reversed(keys):
+    """Whether rows are sorted already, by the first key first: far quicker than sorting."""
+    tied: np.ndarray | bool = True
+    for key in keys:
         if (tied & (key[1:] < key[:-1])).any():
             return False
-        tied &= key[1:] == key[:-1]
+        tied = tied & (key[1:] == key[:-1])
     return True
+
+
+def _repeats(columns: Sequence[np.ndarray], row: np.ndarray) -> np.ndarray:
+    """Indices of the sorted rows that equal the one before in every column."""
+    same = np.ones(len(row) - 1, bool)
+    for column in columns:
+        same &= (column[1:] == column[:-1]) | (column[1:] != column[1:])
+    return np.flatnonzero(same) + 1
 
 
 @contextmanager

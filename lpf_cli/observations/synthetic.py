@@ -38,6 +38,8 @@ class Synthetic:
                 f"obs.steps has step {self._steps[-1]}, and a window has {obs.every}. Count steps "
                 "from 1 to obs.every."
             )
+        if instrument.user_operator is not None:
+            instrument.user_operator.choose({}, "a twin experiment")
         self.holds_out = obs.holdout > 0
         self._cutoff = self._holdout_cutoff() if obs.holdout else 0.0
         self._recent: tuple[int, np.ndarray | None, Network] | None = None
@@ -65,10 +67,7 @@ class Synthetic:
         rng = stream(self.seed, Purpose.SITES, cycle)
         if points is None:
             assert isinstance(self.layout, int)
-            x, y = rng.random((2, self.layout)) * [[grid.x.length], [grid.y.length]]
-            if len(grid.shape) == 1:
-                y[:] = grid.y.length / 2
-            places = [(x, y)] * len(fields)
+            places = [grid.scatter(rng, self.layout)] * len(fields)
         else:
             places = self._on_grid(points)
         x, y = np.concatenate(places, axis=1)

@@ -18,6 +18,9 @@ class Source(Protocol):
     def place(self, row: int) -> str:
         """How a user would find a row."""
 
+    def number(self, row: int) -> int:
+        """The number that `place` gives it."""
+
     def usual_range(self, field: int) -> tuple[float, float]:
         """Bounds that leave out only those of a field's values that stand apart."""
 
