@@ -13,6 +13,8 @@ from lpf_cli.observations.likelihood import Observations
 
 Entries = dict[str, np.ndarray | float]
 MOST_NAMED = 5
+FAR = 10.0
+"""Total standard deviations within which no value is wild."""
 NEVER = 1e-8
 """A chance so small that the noise is not to blame."""
 
@@ -104,7 +106,8 @@ def _wild(
     assert observations.source is not None
     observed, fields = observations.observed, observations.sites.field
     distance = np.abs(observed - mean) / deviation
-    far = distance > max(10, *np.abs(observations.noise.quantile(np.array([NEVER, 1 - NEVER]))))
+    tails = observations.noise.quantile(np.array([NEVER, 1 - NEVER]))
+    far = distance > max(FAR, -tails[0], tails[1])
     apart = np.zeros(len(far), bool)
     for field in np.unique(fields[far]):
         mine = fields == field

@@ -141,7 +141,7 @@ class Verifier:
         }
 
     def _slab(self, predicted: np.ndarray, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """This rank's share of the sites in `index`, and every member at those: (members, sites)."""
+        """This rank's share of the sites in `index`, and all members there: (members, sites)."""
         mine, chosen = index[self.team.share(len(index))], predicted.take(index, axis=1)
         if not len(index):
             return mine, np.empty((self.context.particles, 0))

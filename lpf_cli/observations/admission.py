@@ -152,7 +152,7 @@ class Admission:
 
 
 def rows(count: int) -> str:
-    return f"{count:,} row" + "s" * (count != 1)
+    return "1 row" if count == 1 else f"{count:,} rows"
 
 
 def _spelled(flag: float | str) -> str:

@@ -10,7 +10,7 @@ LEVELS = (np.arange(POINTS) + 0.5) / POINTS
 
 
 def quantiles(predicted: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """(sites, levels), of members (members, sites): the first whose cumulative weight gets there."""
+    """(members, sites) → (sites, levels): the member whose cumulative weight reaches the level."""
     order = np.argsort(predicted.T, axis=1)
     cumulative = np.cumsum(weights[order], axis=1)
     # Each site's weights are lifted by its number, so that one search serves all.
