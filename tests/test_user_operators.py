@@ -69,7 +69,7 @@ def test_faults_are_named_before_the_run(code, told):
 
 
 def test_a_twin_has_no_columns_to_give():
-    with pytest.raises(InputError, match="a twin experiment has no such column"):
+    with pytest.raises(InputError, match="a twin experiment has no further column"):
         network_of("def h(states, length): ...", "obs=all")
 
 

@@ -46,14 +46,13 @@ class Screen:
         held = observations.network.held
         rejected = ~held & (distance > (self.reject or np.inf))
         used = ~(held | rejected)
+        found = _wild(cycle, observations, mean, deviation)
         row: Entries = {
             "diagnostics/rejected": np.count_nonzero(rejected),
+            "diagnostics/wild": len(found),
             "forecast/innovation_ratio": np.mean(distance[used] ** 2) if used.any() else np.nan,
+            **self._name(cycle, observations, found, distance, rejected),
         }
-        if observations.source is not None:
-            found = _wild(cycle, observations, mean, deviation)
-            row["diagnostics/wild"] = len(found)
-            row |= self._name(cycle, observations, found, distance, rejected)
         chosen = None if used.all() else np.flatnonzero(used)
         return Screened(chosen, np.flatnonzero(held), row, innovation)
 
@@ -103,7 +102,8 @@ def _wild(
     Such a value stands apart from the file's other values, or its distance from the cycle's other
     distances. The second test waits a cycle for the ensemble to find the observations.
     """
-    assert observations.source is not None
+    if observations.source is None:
+        return np.empty(0, int)
     observed, fields = observations.observed, observations.sites.field
     distance = np.abs(observed - mean) / deviation
     tails = observations.noise.quantile(np.array([NEVER, 1 - NEVER]))

@@ -82,13 +82,13 @@ for _stage in ("forecast", "analysis"):
 
 
 class Verifier:
-    """A twin experiment that holds nothing out is not verified: it has its truth."""
+    """A run that has a truth is verified only if it holds observations out."""
 
     def __init__(self, context: Context, has_truth: bool, observer: Observer) -> None:
         self.context, self.team, self.model = context, context.team, context.model
         self.has_truth, self.every = has_truth, observer.obs.every
         self._holds_out = observer.holds_out
-        self._active = bool(observer.paths) or self._holds_out
+        self._active = self._holds_out or not has_truth
         self._watched = self._choose(observer.sample()) if self._active else np.empty(0, int)
 
     def wants_analysis(self, screened: Screened) -> bool:

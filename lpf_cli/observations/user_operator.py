@@ -53,8 +53,9 @@ class UserOperator:
         for name in self._required:
             if _identifier(name) not in spelled:
                 raise InputError(
-                    f"obs.operator: {self.name} takes '{name}', and {holder} has no such column. "
-                    f"{suggest(name, [*OFFERED, *spelled])} Or give the parameter a default."
+                    f"obs.operator: {self.name} takes '{name}', and {holder} has no further "
+                    f"column of that name. {suggest(name, [*OFFERED, *spelled])} Or give the "
+                    "parameter a default."
                 )
         wanted = set(map(_identifier, set(self._wanted).difference(OFFERED)))
         everything = "columns" in self._wanted
