@@ -8,8 +8,9 @@ from lpf_cli.cli.main import main
 
 
 def entry() -> None:
-    # Runs keep BLAS to one thread, so it need not start a pool.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Runs keep BLAS to one thread, so it need not start a pool. Apple's cannot be told later.
+    for name in ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(name, "1")
     # Imports make a great many objects that all stay. Searching them for garbage, on the way in
     # and again on the way out, is a good part of a short run.
     gc.set_threshold(500_000)

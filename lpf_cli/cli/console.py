@@ -9,8 +9,10 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-# Slurm warns of a time limit or a pre-emption with SIGUSR2, at submitit's request.
-STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGUSR2") if hasattr(signal, n)]
+# Slurm warns of a time limit or a pre-emption with SIGUSR2, at submitit's request. SIGBREAK is
+# the only one that a Windows process can send.
+_NAMES = ("SIGINT", "SIGTERM", "SIGUSR2", "SIGBREAK")
+STOP_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 
 
 def say(text: str) -> None:

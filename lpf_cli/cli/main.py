@@ -9,9 +9,9 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
-from lpf_cli import __version__
+from lpf_cli import __version__, remarks
 from lpf_cli.cli import ranks
 from lpf_cli.cli.encoding import spell_out_symbols
 from lpf_cli.errors import InputError, RunError, suggest
@@ -20,6 +20,7 @@ EXAMPLES = """examples:
   lpf run regime=S obs=grid32                    the paper's twin experiment
   lpf run -m filter=pf,lpf seed=0,1,2 out=sweep  a sweep
   lpf run +experiment=obs_density                one of the paper's studies
+  lpf forecast RUN cycles=10 out=ahead           go on without observations
   lpf summary sweep; lpf plot sweep; lpf report sweep
 
 exit status: 0 done, 1 a run that failed or was interrupted, 2 bad input"""
@@ -48,22 +49,29 @@ def _whole(text: str) -> int:
 
 
 def _parsers() -> tuple[Parser, dict[str, Parser]]:
-    plain: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter}
-    top = Parser("lpf", description="Run data-assimilation experiments.", epilog=EXAMPLES, **plain)
+    plain = argparse.RawDescriptionHelpFormatter
+    top = Parser(
+        "lpf",
+        description="Run data-assimilation experiments.",
+        epilog=EXAMPLES,
+        formatter_class=plain,
+    )
     top.add_argument("--version", action="version", version=f"lpf {__version__}")
     subparsers = top.add_subparsers(metavar="COMMAND")
 
     def command(name: str, purpose: str) -> Parser:
-        return subparsers.add_parser(name, help=purpose, description=purpose, **plain)
+        return subparsers.add_parser(name, help=purpose, description=purpose, formatter_class=plain)
 
     run = command("run", "run an experiment or a sweep")
     resume = command("resume", "continue or extend a run, or every job of a sweep")
+    forecast = command("forecast", "go on from a run's last analysis, without observations")
+    tune = command("tune", "search a filter's settings, and write the best as a config")
     simulate = command("simulate", "write a twin experiment's truth and observations")
     summary = command("summary", "tabulate time means, one row for each configuration")
     plot = command("plot", "draw scores, diagnostics and maps")
     report = command("report", "write one self-contained HTML page")
 
-    for parser in (run, simulate):
+    for parser in (run, simulate, tune):
         parser.lists_keys = True
         parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="settings, as below")
         parser.add_argument("--config", type=_path, metavar="FILE", help="a YAML file of settings")
@@ -74,6 +82,13 @@ def _parsers() -> tuple[Parser, dict[str, Parser]]:
     run.add_argument("-m", "--multirun", action="store_true", help="sweep over KEY=A,B,C")
     run.add_argument("--show", action="store_true", help="print the full config and stop")
     simulate.set_defaults(multirun=False)
+    tune.add_argument("--budget", type=_whole, metavar="N", help="runs in the search; default: 40")
+    tune.add_argument(
+        "--jobs", type=_whole, metavar="N", help="runs at once; default: one for each core, up to 4"
+    )
+    tune.add_argument(
+        "--score", metavar="NAME", help="a stored series to minimise, such as analysis/crps"
+    )
 
     resume.add_argument("path", type=_path, metavar="PATH", help="a run's or a sweep's folder")
     resume.add_argument(
@@ -83,7 +98,12 @@ def _parsers() -> tuple[Parser, dict[str, Parser]]:
         metavar="KEY=VALUE",
         help="cycles, threads, parallel, checkpoint.seconds or hydra/launcher",
     )
-    resume.add_argument("--trust", action="store_true", help="import the model that the run names")
+    forecast.add_argument("path", type=_path, metavar="RUN", help="a run's folder")
+    forecast.add_argument(
+        "overrides", nargs="*", default=[], metavar="KEY=VALUE", help="cycles=K, out, snapshots.*"
+    )
+    for parser in (resume, forecast):
+        parser.add_argument("--trust", action="store_true", help="run the code that the run names")
 
     for parser in (summary, plot, report):
         parser.add_argument("paths", nargs="+", type=_path, metavar="PATH", help="runs or sweeps")
@@ -119,9 +139,10 @@ def main(words: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if words is None else words
     spell_out_symbols()
     try:
-        if "parallel=mpi" in words:
-            ranks.team_for("mpi")  # At once, so that even a typo is reported only once.
-        _dispatch(words)
+        with remarks.listening():
+            if "parallel=mpi" in words:
+                ranks.team_for("mpi")  # At once, so that even a typo is reported only once.
+            _dispatch(words)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -3,6 +3,7 @@
 import sys
 from typing import TYPE_CHECKING
 
+from lpf_cli import remarks
 from lpf_cli.cli.encoding import spell_out_symbols
 
 if TYPE_CHECKING:
@@ -18,9 +19,11 @@ def team_for(parallel: str) -> "Team":
     from lpf_cli.compute.team import Team
 
     if parallel != "mpi":
+        remarks.set_rank(0)
         return Team()
     _world = _world or MpiTeam()
     spell_out_symbols("ascii")  # MPICH's gforker closes the pipe at any other byte.
+    remarks.set_rank(_world.rank)
     return _world
 
 

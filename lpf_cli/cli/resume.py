@@ -4,8 +4,7 @@ from argparse import Namespace
 
 from lpf_cli.cli import single
 from lpf_cli.errors import InputError
-from lpf_cli.results.folder import jobs_of
-from lpf_cli.results.variables import CHECKPOINT, RESULT
+from lpf_cli.results.folder import jobs_of, run_folder
 
 CHANGEABLE = ("cycles", "threads", "parallel", "checkpoint.seconds")
 
@@ -23,9 +22,7 @@ def main(arguments: Namespace) -> None:
                 f"A resumed run cannot change '{key}', only {', '.join(CHANGEABLE)}. For a new "
                 "run: lpf run --config FOLDER/config.yaml KEY=VALUE"
             )
-    folder = arguments.path.absolute()
-    if folder.name in (RESULT, CHECKPOINT):
-        folder = folder.parent
+    folder = run_folder(arguments.path)
     if jobs_of(folder):
         from lpf_cli.cli import sweep
 

@@ -2,34 +2,46 @@
 
 import errno
 import hashlib
+import json
 import os
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from lpf_cli import remarks
 from lpf_cli.config.storage import to_yaml
-from lpf_cli.errors import InputError, RunError, describe
+from lpf_cli.errors import InputError, RunError, describe, remark
 from lpf_cli.experiment.cycle import PHASES, Experiment, initial_state
+from lpf_cli.experiment.disk import check_disk, snapshot_bytes
+from lpf_cli.experiment.provenance import provenance
 from lpf_cli.experiment.scoring import Row
 from lpf_cli.experiment.setup import Setup
 from lpf_cli.experiment.truth import BlowUp
 from lpf_cli.models.forecast import Stopped
 from lpf_cli.results.checkpoint import read_checkpoint, write_checkpoint
 from lpf_cli.results.folder import write_text
+from lpf_cli.results.origin import note_origin
 from lpf_cli.results.reader import Result
 from lpf_cli.results.recorder import Recorder
 from lpf_cli.results.variables import CHECKPOINT, CONFIG
 
 CHECKPOINT_SHARE = 0.03
 """Checkpoints are spaced out so that they take at most this share of the time."""
+LARGE_RESULT = 32 << 20
+"""Bytes from which that holds at checkpoint.seconds=0 too, since each checkpoint copies run.h5."""
 
 
 class Interrupted(RunError):
     """Stopped on request, with a checkpoint."""
+
+
+def stored_remarks(result: Result) -> list[str]:
+    return json.loads(str(result.attrs.get("remarks", "[]")))
 
 
 class Runner:
@@ -56,7 +68,13 @@ class Runner:
                 raise InputError(f"{error} {advice}") from error
             if self._start.cycle > stored.cycles:  # The files were copied at different moments.
                 self._start = None
+        self._done = self._start.cycle if self._start else 0
+        self._published = False
+        self._earlier_remarks = stored_remarks(stored) if stored else []
+        if self.team.rank == 0:
+            check_disk(folder, [snapshot_bytes(setup)], stored.path.stat().st_size if stored else 0)
         attributes = {
+            "provenance": provenance(stored, self._done, setup.config.sources()),
             "config": self._config,
             "identity": self._identity,
             "input_digest": inputs,
@@ -65,7 +83,6 @@ class Runner:
         }
         labels = setup.labels() | {"phase": PHASES}
         self._recorder = Recorder(folder, attributes, labels) if self.team.rank == 0 else None
-        self._done = self._start.cycle if self._start else 0
 
     def run(self, stop: threading.Event, progress: Callable[[int], None]) -> None:
         """`progress` hears how many cycles are done. Raises `RunError` unless all get done."""
@@ -131,7 +148,9 @@ class Runner:
                 began = time.monotonic()
                 self._save(experiment, "running")
                 cost = time.monotonic() - began
-                due = time.monotonic() + (interval and max(interval, cost / CHECKPOINT_SHARE))
+                large = self._recorder is not None and self._recorder.size() > LARGE_RESULT
+                pause = max(interval, cost / CHECKPOINT_SHARE) if interval or large else 0
+                due = time.monotonic() + pause
             self._record(experiment.step())
             self._done = experiment.cycle
             progress(self._done)
@@ -159,11 +178,19 @@ class Runner:
     def _publish(self, status: str, message: str = "") -> None:
         # While catching up with rows that an earlier attempt stored, run.h5 stays as it is.
         if self._recorder and self._done >= self._stored_cycles:
+            made = dict.fromkeys(self._earlier_remarks + remarks.heard())
+            self._recorder.attributes["remarks"] = json.dumps(list(made))
             with _writing():
                 self._recorder.publish(status, message)
+                if not self._published:
+                    note_origin(self.folder)
+            self._published = True
 
     def _save(self, experiment: Experiment, status: str, message: str = "") -> None:
         """Results first: a checkpoint must never be ahead of run.h5."""
+        for text in chain(*self.team.gather(remarks.heard())[1:]):
+            if text not in remarks.heard():  # Only another rank had cause for it.
+                remark(text)
         self._publish(status, message)
         if self._done >= self._stored_cycles:
             with _writing():

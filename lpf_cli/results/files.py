@@ -1,6 +1,8 @@
 """Opening our HDF5 files, and replacing files so that a crash leaves the old or the new one."""
 
 import os
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,6 +16,11 @@ from lpf_cli.results.variables import FORMAT_VERSION
 def commit(temporary: Path, path: Path) -> None:
     with temporary.open("rb+") as file:
         os.fsync(file.fileno())
+    # Windows refuses while a reader has the file open, which is seldom for long.
+    for _ in range(300 if sys.platform == "win32" else 0):
+        with suppress(PermissionError):
+            return os.replace(temporary, path)
+        time.sleep(0.1)
     os.replace(temporary, path)
 
 

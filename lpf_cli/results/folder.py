@@ -2,18 +2,18 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from lpf_cli.errors import InputError
 from lpf_cli.results.files import replacing
+from lpf_cli.results.lock import LOCK, Taken, holding
+from lpf_cli.results.origin import ORIGIN
 from lpf_cli.results.variables import CHECKPOINT, CONFIG, RESULT
 
-JOBS, LOG, LOCK = "jobs.txt", "log.txt", ".lock"
+JOBS, LOG = "jobs.txt", "log.txt"
 TRUTH, OBSERVATIONS = "truth.h5", "observations.csv"
 RUN_FILES = (RESULT, CHECKPOINT, CONFIG, JOBS)
 
@@ -42,21 +42,25 @@ def new_folder() -> Path:
 
 @contextmanager
 def claim(folder: Path) -> Iterator[None]:
-    """Hold the folder against other runs. The lock ends with the process, however that ends."""
-    lock = FileLock(folder / LOCK, timeout=0)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"Another run is writing to {folder}. Wait for it, or choose another folder with out=."
-        ) from None
-    except OSError as error:
-        raise _unwritable(folder, error) from error
-    try:
+    """Make the folder if need be, and hold it against other runs."""
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(holding(folder))
+        except Taken:
+            raise InputError(
+                f"Another run is writing to {folder}. Wait for it, or choose another folder with "
+                "out=."
+            ) from None
+        except OSError as error:
+            raise _unwritable(folder, error) from error
         yield
-    finally:
-        lock.release()
+
+
+def run_folder(path: Path) -> Path:
+    """The folder that a user means, who may have named a file in it."""
+    path = Path(os.path.abspath(path))
+    return path.parent if path.name in (RESULT, CHECKPOINT) else path
 
 
 def jobs_of(folder: Path) -> list[Path]:
@@ -77,7 +81,7 @@ def make_room(folder: Path, overwrite: bool, names: tuple[str, ...] = RUN_FILES)
         )
     for job in jobs_of(folder) if JOBS in names else ():
         with claim(job):
-            make_room(job, True, (RESULT, CHECKPOINT, CONFIG, LOG))
+            make_room(job, True, (RESULT, CHECKPOINT, CONFIG, LOG, ORIGIN))
         with suppress(OSError):  # Files of the user's keep the folder in place.
             (job / LOCK).unlink(missing_ok=True)
             job.rmdir()

@@ -144,6 +144,10 @@ class Recorder:
         else:
             commit(self._working, self._path)
 
+    def size(self) -> int:
+        """The bytes that were last published."""
+        return self._path.stat().st_size if self._path.exists() else 0
+
     def close(self) -> None:
         with suppress(OSError):
             self._working.unlink()
