@@ -1,0 +1,250 @@
+"""Tables of text, read by pandas in blocks from which comments have been taken out."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+import pandas as pd
+
+from lpf_cli.errors import InputError, remark
+from lpf_cli.readers import sources
+from lpf_cli.readers.columns import Column, Sheet, from_text, joined
+from lpf_cli.readers.header import (
+    COMMENT,
+    HEADER_WITHIN,
+    Header,
+    cells,
+    join_clocks,
+    read_header,
+)
+from lpf_cli.readers.names import ROLES, Request
+from lpf_cli.text import encoding_of
+
+BLOCK = 1 << 22
+"""Characters parsed at a time."""
+
+
+def _check_length(source: sources.Source) -> None:
+    size = source.plain.stat().st_size
+    if size > sources.MOST_BYTES:
+        raise sources.too_large(source.path)
+    if size > sources.MOST_ROWS:
+        with source.plain.open("rb") as file:
+            lines = sum(block.count(b"\n") for block in iter(lambda: file.read(BLOCK), b""))
+        if lines > sources.MOST_ROWS + HEADER_WITHIN:
+            raise sources.too_large(source.path)
+
+
+def _spans(line: str) -> list[tuple[int, int]]:
+    return [word.span() for word in re.finditer(r'"[^"]*"|[^\s"]+', line.expandtabs())]
+
+
+class _Body:
+    """The rows under a header."""
+
+    def __init__(self, header: Header, request: Request, label: str) -> None:
+        self.header, self.request, self.label = header, request, label
+        self.separator, self.width = header.separator, len(header.names.names)
+        columns = [[row[k] for row in header.sample if k < len(row)] for k in range(self.width)]
+        self.points = [any("." in cell for cell in column) for column in columns]
+        numbers = [k for role, k in header.chosen.items() if role in ("x", "y", "value", "sigma")]
+        commas = any(re.search(r"\d,\d", cell) for k in numbers for cell in columns[k])
+        points = any(self.points[k] for k in numbers)
+        self.decimal = "," if commas and not points and self.separator != "," else "."
+        self._told_of_short_rows = False
+
+    def place(self, line: int) -> str:
+        return f"{self.label}, row {line}"
+
+    def _without_comments(self, text: str) -> str:
+        """Comments, and the header again where files were joined, become blank lines."""
+        repeats = [line for line in self.header.lines if line in text]
+        if not repeats and not any(mark in text for mark in ("#", "%", "!", "\ufeff", "\x1a", "//")):
+            return text
+        lines = text.replace("\ufeff", "").replace("\x1a", "").split("\n")
+        for index, line in enumerate(lines):
+            if COMMENT.match(line) or line in repeats:
+                lines[index] = ""
+            elif "#" in line:
+                # A note at the end of a whole row. Anywhere else, a # is part of a cell.
+                for note in re.finditer(r"\s#(?!N/A|DIV/0!|VALUE!|NUM!)", line):
+                    row = line[: note.start()]
+                    if row.count('"') % 2 == 0 and len(cells(row, self.separator)) == self.width:
+                        lines[index] = row
+                        break
+        return "\n".join(lines)
+
+    def _line_numbers(self, text: str, first: int) -> np.ndarray:
+        """Where each row starts, in a block with quoted cells that run over several lines."""
+        lines = text.split("\n")[:-1]
+        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
+        starts = [0]
+        try:
+            for _ in reader:
+                inside = lines[starts[-1] + 1 : reader.line_num]
+                rows = (cells(line.replace('"', ""), self.separator) for line in inside)
+                if any(len(row) >= self.width for row in rows):
+                    raise csv.Error
+                starts.append(reader.line_num)
+        except csv.Error:
+            raise self._open_quote(first + starts[-1]) from None
+        return first + np.array(starts[:-1])
+
+    def _open_quote(self, line: int) -> InputError:
+        return InputError(f"{self.place(line)} opens a quote that it does not close. Remove it.")
+
+    def _too_many(self, line: int) -> InputError:
+        mend = "quote cells that hold spaces" if self.separator == " " else "quote cells that hold it"
+        if self.separator == ",":
+            mend = "if its commas are decimal marks, separate the columns with semicolons"
+        return InputError(
+            f"{self.place(line)} has more cells than the header's {self.width}. Give each row one "
+            f"cell a column; {mend}."
+        )
+
+    def _under_names(self, line: str) -> list[int] | None:
+        """For each word of a line, the column whose name stands over it, if that is clear."""
+        names = _spans(re.sub(r"^\s*#+", lambda mark: " " * len(mark[0]), self.header.lines[0]))
+        over = [
+            [k for k, (left, right) in enumerate(names) if left < end and start < right]
+            for start, end in _spans(line)
+        ]
+        columns = [found[0] for found in over if len(found) == 1]
+        clear = len(names) == self.width and len(set(columns)) == len(over)
+        return columns if clear else None
+
+    def _fill_blanks(self, lines: list[str], short: list[int], first: int) -> str:
+        """With spaces between cells, only the alignment tells which of a row's are blank."""
+        whole = (line for line in lines if len(cells(line, " ")) == self.width)
+        aligned = all(self._under_names(line) is not None for line in islice(whole, 20))
+        for index in short:
+            columns = self._under_names(lines[index]) if aligned else None
+            if columns is None:
+                raise InputError(
+                    f"{self.place(first + index)} has fewer cells than the header's {self.width}, "
+                    "and it is unclear which are blank. Write NaN in them."
+                )
+            line = lines[index].expandtabs()
+            words = {k: line[slice(*span)] for k, span in zip(columns, _spans(line), strict=True)}
+            lines[index] = " ".join(words.get(k, "NaN") for k in range(self.width))
+        return "\n".join(lines)
+
+    def _parse(self, text: str, first: int) -> pd.DataFrame:
+        """One row for each that is not blank, indexed by its line in the file."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                frame = pd.read_csv(
+                    # pandas takes the width from the first row, and cuts it if it is too long.
+                    io.BytesIO(b"\n" + text.encode()),
+                    sep=r"\s+" if self.separator == " " else self.separator,
+                    decimal=self.decimal,
+                    names=range(self.width + 1),  # One spare, to notice rows with too many cells.
+                    index_col=False,
+                    skip_blank_lines=False,
+                    skipinitialspace=True,
+                    float_precision="round_trip",
+                    na_values=self.request.fill_words or None,
+                    low_memory=False,
+                ).iloc[1:]
+            except pd.errors.ParserError as error:
+                if line := re.search(r"fields in line (\d+)", str(error)):
+                    return self._parse(self._without_spare_cells(text, first, int(line[1]) - 2), first)
+                raise self._open_quote(self._line_numbers(text, first)[-1]) from error
+        lines = np.arange(first, first + text.count("\n"))
+        frame.index = lines if len(lines) == len(frame) else self._line_numbers(text, first)
+        for line_number in frame.index[frame[self.width].notna()][:1]:
+            raise self._too_many(line_number)
+        return frame.dropna(how="all") if frame[0].hasnans else frame
+
+    def _without_spare_cells(self, text: str, first: int, long_row: int) -> str:
+        """Spreadsheets end rows with the separators of columns that were once used."""
+        trimmed = re.sub(rf"(?m)([{self.separator}] *){{2,}}$", self.separator, text)
+        if trimmed == text:
+            raise self._too_many(self._line_numbers(text, first)[long_row])
+        self._told_of_short_rows = True
+        return trimmed
+
+    def rows(self, text: str, first: int) -> pd.DataFrame:
+        text = self._without_comments(text)
+        if self.header.clocks_joined:
+            text = join_clocks(text)
+        frame = self._parse(text, first)
+        unfinished = frame.index[frame[self.width - 1].isna()] - first
+        if not len(unfinished) or self._told_of_short_rows or not self.header.names.plain[-1]:
+            return frame
+        if self.separator != " " and '"' not in text:
+            if text.count(self.separator) == len(frame) * (self.width - 1):
+                return frame
+        lines = text.split("\n")
+        short = [k for k in unfinished if 0 < len(cells(lines[k].strip(" "), self.separator)) < self.width]
+        if short and self.separator == " ":
+            return self._parse(self._fill_blanks(lines, short, first), first)
+        if short and lines[short[0]].count('"') % 2 == 0:
+            self._told_of_short_rows = True
+            remark(
+                f"{self.place(first + short[0])} has fewer cells than the header's {self.width}. "
+                "In such rows the last columns are taken as empty: check that no other is left out."
+            )
+        return frame
+
+    def column(self, frame: pd.DataFrame, index: int, role: str) -> np.ndarray:
+        column = frame[index]
+        if column.dtype.kind in "fiu":
+            return column.to_numpy(float, copy=True)
+        name, words = self.header.names.names[index].strip(), self.request.fill_words
+        return from_text(
+            column.to_numpy(object), name, role, words, lambda k: self.place(frame.index[k]), self.points[index]
+        )
+
+
+def _blocks(start: str, file: TextIO) -> Iterator[str]:
+    """Whole lines, cut outside quotes."""
+    while text := start + file.read(BLOCK) + file.readline():
+        start = ""
+        if '"' in text and text.count('"') % 2:
+            for line in islice(file, 100):
+                text += line
+                if line.count('"') % 2:
+                    break
+        yield text if text.endswith("\n") else text + "\n"
+
+
+def read_lines(file: TextIO, request: Request, path: Path, label: str) -> Sheet:
+    lines = list(islice(iter(lambda: file.readline(1 << 20), ""), HEADER_WITHIN))
+    if any("\0" in line for line in lines[:3]):
+        raise InputError(f"{path} is not text, .xlsx, NetCDF or HDF5. Save it as one of those.")
+    header = read_header([line.strip("\n\ufeff") for line in lines], request, path)
+    body, names = _Body(header, request, label), [name.strip() for name in header.names.names]
+    in_roles = {index for role, index in header.chosen.items() if role in ROLES}
+    others = {name: k for k, name in enumerate(names) if request.others and name and k not in in_roles}
+
+    wanted = [*header.chosen.items(), *(("", index) for index in others.values())]
+    parts: list[list[np.ndarray]] = [[] for _ in wanted]
+    row_lines, first = [np.empty(0, np.uint32)], header.first_row + 1
+    for text in _blocks("".join(lines[header.first_row :]), file):
+        frame = body.rows(text, first)
+        for part, (role, index) in zip(parts, wanted, strict=True):
+            part.append(body.column(frame, index, role))
+        row_lines.append(frame.index.to_numpy(np.uint32))
+        first += text.count("\n")
+
+    line_of = np.concatenate(row_lines)
+    columns = {
+        role: Column(names[index], joined(parts.pop(0)), header.units[index])
+        for role, index in header.chosen.items()
+    }
+    rest = {name: joined(parts.pop(0)) for name in others}
+    return Sheet(columns, rest, lambda row: body.place(line_of[row]))
+
+
+def read_text(source: sources.Source, request: Request) -> Sheet:
+    _check_length(source)
+    with source.plain.open(encoding=encoding_of(source.plain), errors="replace") as file:
+        return read_lines(file, request, source.path, str(source.path))
