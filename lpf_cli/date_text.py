@@ -69,9 +69,15 @@ def _day_and_clock(text: str, index: int) -> tuple[str, float]:
 def _day(text: str, order: str) -> date | None:
     with suppress(ValueError, OverflowError):
         if numeric := _NUMERIC.fullmatch(text):
-            parts = dict(zip("ymd" if len(numeric[1]) > 2 else order, numeric.group(1, 3, 4), strict=True))
+            parts = dict(
+                zip("ymd" if len(numeric[1]) > 2 else order, numeric.group(1, 3, 4), strict=True)
+            )
             if len(parts["y"]) in (2, 4) and len(parts["d"]) <= 2:
-                year = int(parts["y"]) if len(parts["y"]) == 4 else full_year(np.array(int(parts["y"])))
+                year = (
+                    int(parts["y"])
+                    if len(parts["y"]) == 4
+                    else full_year(np.array(int(parts["y"])))
+                )
                 return date(int(year), int(parts["m"]), int(parts["d"]))
         elif re.search(r"[A-Z]{3}|^\d{4}[-/]\d\d?$", text):
             # The default's year shows a text that has none.
@@ -82,7 +88,9 @@ def _day(text: str, order: str) -> date | None:
     return None
 
 
-def _days(texts: list[str], order: str | None, source: str, row: Callable[[int], int]) -> np.ndarray:
+def _days(
+    texts: list[str], order: str | None, source: str, row: Callable[[int], int]
+) -> np.ndarray:
     """The days of distinct texts, in the only order of day, month and year that fits them all."""
     orders = [order] if order else list(ORDERS)
     readings = {each: [_day(text, each) for text in texts] for each in orders}
@@ -93,7 +101,9 @@ def _days(texts: list[str], order: str | None, source: str, row: Callable[[int],
     for rival in rivals.values():
         first = next(k for k, day in enumerate(rival) if day != best[k])
         if "." not in texts[first] or best is not readings["dmy"]:
-            raise UnreadableDate(row(first), f"is ambiguous: it could be {best[first]} or {rival[first]}")
+            raise UnreadableDate(
+                row(first), f"is ambiguous: it could be {best[first]} or {rival[first]}"
+            )
         remark(f"{source}: dates with dots are read day first, so {texts[first]} is {best[first]}.")
         break
     return np.array(best, "datetime64[us]")
@@ -103,7 +113,9 @@ def _naive(dates: pd.DatetimeIndex) -> np.ndarray:
     return dates.tz_localize(None).to_numpy().astype("datetime64[us]")
 
 
-def read_dates(texts: Sequence[str] | np.ndarray, source: str, form: str | None = None) -> np.ndarray:
+def read_dates(
+    texts: Sequence[str] | np.ndarray, source: str, form: str | None = None
+) -> np.ndarray:
     """datetime64 in UTC, with NaT for NaN. `form` is one of ORDERS, or a format for strptime."""
     codes, distinct = pd.factorize(np.asarray(texts, object))
 
@@ -115,7 +127,9 @@ def read_dates(texts: Sequence[str] | np.ndarray, source: str, form: str | None 
         for index in np.flatnonzero(np.isnat(dates))[:1]:
             raise UnreadableDate(row(index), f"does not fit the format {form}")
     else:
-        iso = np.where([text[4:5] == "-" and text[:4].isdigit() for text in distinct], distinct, None)
+        iso = np.where(
+            [text[4:5] == "-" and text[:4].isdigit() for text in distinct], distinct, None
+        )
         dates = _naive(pd.to_datetime(iso, format="ISO8601", utc=True, errors="coerce"))
         if len(rest := np.flatnonzero(np.isnat(dates))):
             try:

@@ -39,6 +39,7 @@ class Variable:
     stored_shape: tuple[int, ...]
     attributes: Mapping[str, object]
     stored: Stored
+    whole_numbers: bool
     picked: Mapping[str, int] = dataclasses.field(default_factory=dict)
     """Dimensions of which one entry is wanted."""
 
@@ -65,10 +66,14 @@ class Variable:
     def column(self, values: np.ndarray) -> Column:
         return Column(self.name, values, self.text("units"), self.text("calendar"))
 
-    def read(self, where: Mapping[str, Index] | None = None, fills: Sequence[float] = ()) -> np.ndarray:
+    def read(
+        self, where: Mapping[str, Index] | None = None, fills: Sequence[float] = ()
+    ) -> np.ndarray:
         """Floats with NaN where missing, or text."""
         index = {**self.picked, **(where or {})}
-        raw = np.asarray(self.stored[tuple(index.get(dim, slice(None)) for dim in self.stored_dims)])
+        raw = np.asarray(
+            self.stored[tuple(index.get(dim, slice(None)) for dim in self.stored_dims)]
+        )
         if raw.dtype.kind in "fiub":
             return decode(raw, self.attributes, fills)
         if raw.dtype.kind == "O":
@@ -88,7 +93,9 @@ class Variable:
 
 def _datasets(file: h5py.File) -> list[h5py.Dataset]:
     datasets: list[h5py.Dataset] = []
-    file.visititems(lambda _, item: datasets.append(item) if isinstance(item, h5py.Dataset) else None)
+    file.visititems(
+        lambda _, item: datasets.append(item) if isinstance(item, h5py.Dataset) else None
+    )
     return datasets
 
 
@@ -102,11 +109,21 @@ def _hdf5_variables(file: h5py.File) -> Iterator[Variable]:
         dims = _distinct(named)
         for member in data.dtype.names or [None]:
             name = f"{data.name[1:]}/{member}" if member else data.name[1:]
-            yield Variable(name, dims, data.shape, data.attrs, data.fields(member) if member else data)
+            yield Variable(
+                name,
+                dims,
+                data.shape,
+                data.attrs,
+                data.fields(member) if member else data,
+                data.dtype.kind in "iu",
+            )
 
 
 def _distinct(dims: Sequence[str]) -> tuple[str, ...]:
-    return tuple(dim if dim and "phony_dim" not in dim and dims.count(dim) == 1 else f"#{k}" for k, dim in enumerate(dims))
+    return tuple(
+        dim if dim and "phony_dim" not in dim and dims.count(dim) == 1 else f"#{k}"
+        for k, dim in enumerate(dims)
+    )
 
 
 def _netcdf_variables(group: "netCDF4.Dataset") -> Iterator[Variable]:
@@ -115,7 +132,14 @@ def _netcdf_variables(group: "netCDF4.Dataset") -> Iterator[Variable]:
         data.set_auto_chartostring(False)
         dims = [f"{dim.group().path}/{dim.name}".lstrip("/") for dim in data.get_dims()]
         attributes = {name: data.getncattr(name) for name in data.ncattrs()}
-        yield Variable(f"{group.path}/{data.name}".lstrip("/"), _distinct(dims), data.shape, attributes, data)
+        yield Variable(
+            f"{group.path}/{data.name}".lstrip("/"),
+            _distinct(dims),
+            data.shape,
+            attributes,
+            data,
+            np.dtype(data.dtype).kind in "iu",
+        )
     for child in group.groups.values():
         yield from _netcdf_variables(child)
 
@@ -127,7 +151,9 @@ def _needs_netcdf4(file: h5py.File) -> bool:
         return False
     lists = [data.id.get_create_plist() for data in datasets]
     filters = {each.get_filter(k)[0] for each in lists for k in range(each.get_nfilters())}
-    netcdf = "_NCProperties" in file.attrs or any("_Netcdf4Dimid" in data.attrs for data in datasets)
+    netcdf = "_NCProperties" in file.attrs or any(
+        "_Netcdf4Dimid" in data.attrs for data in datasets
+    )
     return netcdf or any(code > h5py.h5z.FILTER_RESERVED for code in filters)
 
 
@@ -139,7 +165,10 @@ def _opened(source: Source) -> Iterator[list[Variable]]:
         except (OSError, ValueError, EOFError) as error:
             raise InputError(f"{source.path} is not a whole .npy file of numbers.") from error
         members = {name: array[name] for name in array.dtype.names or ()} or {"states": array}
-        yield [Variable(name, _distinct([""] * data.ndim), data.shape, {}, data) for name, data in members.items()]
+        yield [
+            Variable(name, _distinct([""] * data.ndim), data.shape, {}, data, False)
+            for name, data in members.items()
+        ]
         return
     if source.kind == "hdf5":
         with open_hdf5(source.plain) as file:
@@ -154,7 +183,10 @@ def _opened(source: Source) -> Iterator[list[Variable]]:
         variables = list(_netcdf_variables(dataset))
         if source.kind == "netcdf3":  # The library reads zeros past the end of such a file.
             stored = dataset.variables.values()
-            if sum(math.prod(v.shape) * v.dtype.itemsize for v in stored) > source.plain.stat().st_size:
+            if (
+                sum(math.prod(v.shape) * v.dtype.itemsize for v in stored)
+                > source.plain.stat().st_size
+            ):
                 raise InputError(f"{source.path} is truncated. Copy it again from its source.")
         yield variables
 
@@ -167,13 +199,17 @@ def _pick(variables: list[Variable], choice: str, path: Path) -> list[Variable]:
     if word not in by_bare_name:
         raise InputError(f"{path} has no dimension '{word}'. {suggest(word, by_bare_name)}")
     dim = by_bare_name[word]
-    labels = next((v.read_words([dim])[0] for v in variables if v.name == dim), np.arange(sizes[dim]))
+    labels = next(
+        (v.read_words([dim])[0] for v in variables if v.name == dim), np.arange(sizes[dim])
+    )
     texts = [label if isinstance(label, str) else f"{label:g}" for label in labels.tolist()]
     if re.fullmatch(r"-?[\d.]*\d(e[-+]?\d+)?", wanted) and labels.dtype.kind != "U":
         wanted = f"{float(wanted):g}"
     if texts.count(wanted) != 1:
         raise InputError(f"{path} has no single entry {choice}. It has: {', '.join(texts)[:400]}.")
-    return [dataclasses.replace(v, picked={**v.picked, dim: texts.index(wanted)}) for v in variables]
+    return [
+        dataclasses.replace(v, picked={**v.picked, dim: texts.index(wanted)}) for v in variables
+    ]
 
 
 @contextmanager
@@ -196,7 +232,9 @@ def find_variable(variables: Sequence[Variable], name: str, path: Path) -> Varia
         for same in (str, plain):
             found = [v for v in variables if same(label(v)) == same(name.lstrip("/"))]
             if len(found) > 1:
-                raise InputError(f"{path}: '{name}' could be {' or '.join(v.name for v in found)}. Give the whole name.")
+                raise InputError(
+                    f"{path}: '{name}' could be {' or '.join(v.name for v in found)}. Give the whole name."
+                )
             if found:
                 return found[0]
     return None
@@ -209,17 +247,27 @@ def nearest_first(variables: Sequence[Variable], data: Variable) -> tuple[list[V
 
     def along(variable: Variable) -> bool:
         own = [dim for dim, size in variable.sizes.items() if size > 1]
-        return variable.bare_name in listed or all(dim in sizes for dim in own) or (variable.stored_shape == data.stored_shape)
+        return (
+            variable.bare_name in listed
+            or all(dim in sizes for dim in own)
+            or (variable.stored_shape == data.stored_shape)
+        )
 
     def distance(variable: Variable) -> tuple[bool, int, bool]:
         group = variable.name.removesuffix(variable.bare_name)
         above = len(group) if data.name.startswith(group) else -1
-        return not along(variable), -above, variable.bare_name not in listed and variable.name not in sizes
+        return (
+            not along(variable),
+            -above,
+            variable.bare_name not in listed and variable.name not in sizes,
+        )
 
     ordered = sorted(variables, key=distance)
     bare = [variable.bare_name for variable in ordered]
     names = [bare[k] if bare.index(bare[k]) == k else f"/{v.name}" for k, v in enumerate(ordered)]
-    hints = [[plain(v.name), plain(f"/{v.name}"), *(v.hints() if along(v) else ())] for v in ordered]
+    hints = [
+        [plain(v.name), plain(f"/{v.name}"), *(v.hints() if along(v) else ())] for v in ordered
+    ]
     return ordered, Names(names, hints)
 
 

@@ -34,6 +34,7 @@ class Sheet(NamedTuple):
     columns: dict[str, Column]
     others: dict[str, np.ndarray]
     place: Place
+    number: Callable[[int], int]
 
 
 def number(text: str, decimal_comma: bool = True) -> float | None:
@@ -53,7 +54,12 @@ def number(text: str, decimal_comma: bool = True) -> float | None:
 
 
 def from_text(
-    cells: np.ndarray, name: str, role: str, fill_words: Sequence[str], place: Place, points: bool = False
+    cells: np.ndarray,
+    name: str,
+    role: str,
+    fill_words: Sequence[str],
+    place: Place,
+    points: bool = False,
 ) -> np.ndarray:
     """Cells as floats if all are numbers, and otherwise as trimmed text, where the role allows it.
 

@@ -65,7 +65,9 @@ class _Body:
     def _without_comments(self, text: str) -> str:
         """Comments, and the header again where files were joined, become blank lines."""
         repeats = [line for line in self.header.lines if line in text]
-        if not repeats and not any(mark in text for mark in ("#", "%", "!", "\ufeff", "\x1a", "//")):
+        if not repeats and not any(
+            mark in text for mark in ("#", "%", "!", "\ufeff", "\x1a", "//")
+        ):
             return text
         lines = text.replace("\ufeff", "").replace("\x1a", "").split("\n")
         for index, line in enumerate(lines):
@@ -100,7 +102,9 @@ class _Body:
         return InputError(f"{self.place(line)} opens a quote that it does not close. Remove it.")
 
     def _too_many(self, line: int) -> InputError:
-        mend = "quote cells that hold spaces" if self.separator == " " else "quote cells that hold it"
+        mend = (
+            "quote cells that hold spaces" if self.separator == " " else "quote cells that hold it"
+        )
         if self.separator == ",":
             mend = "if its commas are decimal marks, separate the columns with semicolons"
         return InputError(
@@ -155,7 +159,9 @@ class _Body:
                 ).iloc[1:]
             except pd.errors.ParserError as error:
                 if line := re.search(r"fields in line (\d+)", str(error)):
-                    return self._parse(self._without_spare_cells(text, first, int(line[1]) - 2), first)
+                    return self._parse(
+                        self._without_spare_cells(text, first, int(line[1]) - 2), first
+                    )
                 raise self._open_quote(self._line_numbers(text, first)[-1]) from error
         lines = np.arange(first, first + text.count("\n"))
         frame.index = lines if len(lines) == len(frame) else self._line_numbers(text, first)
@@ -183,7 +189,11 @@ class _Body:
             if text.count(self.separator) == len(frame) * (self.width - 1):
                 return frame
         lines = text.split("\n")
-        short = [k for k in unfinished if 0 < len(cells(lines[k].strip(" "), self.separator)) < self.width]
+        short = [
+            k
+            for k in unfinished
+            if 0 < len(cells(lines[k].strip(" "), self.separator)) < self.width
+        ]
         if short and self.separator == " ":
             return self._parse(self._fill_blanks(lines, short, first), first)
         if short and lines[short[0]].count('"') % 2 == 0:
@@ -200,7 +210,12 @@ class _Body:
             return column.to_numpy(float, copy=True)
         name, words = self.header.names.names[index].strip(), self.request.fill_words
         return from_text(
-            column.to_numpy(object), name, role, words, lambda k: self.place(frame.index[k]), self.points[index]
+            column.to_numpy(object),
+            name,
+            role,
+            words,
+            lambda k: self.place(frame.index[k]),
+            self.points[index],
         )
 
 
@@ -223,25 +238,33 @@ def read_lines(file: TextIO, request: Request, path: Path, label: str) -> Sheet:
     header = read_header([line.strip("\n\ufeff") for line in lines], request, path)
     body, names = _Body(header, request, label), [name.strip() for name in header.names.names]
     in_roles = {index for role, index in header.chosen.items() if role in ROLES}
-    others = {name: k for k, name in enumerate(names) if request.others and name and k not in in_roles}
+    others = {name: k for k, name in enumerate(names) if request.wants(name) and k not in in_roles}
 
     wanted = [*header.chosen.items(), *(("", index) for index in others.values())]
     parts: list[list[np.ndarray]] = [[] for _ in wanted]
-    row_lines, first = [np.empty(0, np.uint32)], header.first_row + 1
+    row_lines, first = [np.empty(0, np.int32)], header.first_row + 1
     for text in _blocks("".join(lines[header.first_row :]), file):
         frame = body.rows(text, first)
         for part, (role, index) in zip(parts, wanted, strict=True):
             part.append(body.column(frame, index, role))
-        row_lines.append(frame.index.to_numpy(np.uint32))
+        row_lines.append(frame.index.to_numpy(np.int32))
         first += text.count("\n")
 
+    # The run keeps these, so hold only where the lines jump.
     line_of = np.concatenate(row_lines)
+    jumps = np.flatnonzero(np.diff(line_of, prepend=np.int32(-1)) != 1)
+    line_of = line_of[jumps]
+
+    def number(row: int) -> int:
+        run = np.searchsorted(jumps, row, "right") - 1
+        return int(line_of[run] + row - jumps[run])
+
     columns = {
         role: Column(names[index], joined(parts.pop(0)), header.units[index])
         for role, index in header.chosen.items()
     }
     rest = {name: joined(parts.pop(0)) for name in others}
-    return Sheet(columns, rest, lambda row: body.place(line_of[row]))
+    return Sheet(columns, rest, lambda row: body.place(number(row)), number)
 
 
 def read_text(source: sources.Source, request: Request) -> Sheet:

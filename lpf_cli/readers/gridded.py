@@ -9,7 +9,13 @@ import numpy as np
 
 from lpf_cli.errors import InputError
 from lpf_cli.readers import sources
-from lpf_cli.readers.arrays import Variable, find_variable, is_vertical, nearest_first, open_variables
+from lpf_cli.readers.arrays import (
+    Variable,
+    find_variable,
+    is_vertical,
+    nearest_first,
+    open_variables,
+)
 from lpf_cli.readers.columns import Sheet, from_text
 from lpf_cli.readers.names import ROLES, Names, Request
 
@@ -34,7 +40,9 @@ class _Rows:
         for link in self.variables:
             if list(link.sizes) == [dim] and link.text("sample_dimension") in samples:
                 counts = np.nan_to_num(link.read()).astype(int)
-                return np.repeat(np.arange(len(counts)), counts), samples[link.text("sample_dimension")]
+                return np.repeat(np.arange(len(counts)), counts), samples[
+                    link.text("sample_dimension")
+                ]
             if link.text("instance_dimension") == dim.rpartition("/")[2]:
                 return np.nan_to_num(link.read()).astype(int), next(iter(link.sizes))
         return None
@@ -45,7 +53,10 @@ class _Rows:
         values = values.squeeze()
         while len(dims) == 1 and dims[0] not in self.sizes and (owners := self._owners(dims[0])):
             values, dims = values[owners[0]], [owners[1]]
-        by_name = all(self.sizes.get(dim) == size and dim[0] != "#" for dim, size in zip(dims, values.shape, strict=True))
+        by_name = all(
+            self.sizes.get(dim) == size and dim[0] != "#"
+            for dim, size in zip(dims, values.shape, strict=True)
+        )
         if by_name:
             values = values.transpose([dims.index(dim) for dim in self.dims if dim in dims])
             values = values.reshape([self.sizes[dim] if dim in dims else 1 for dim in self.dims])
@@ -57,7 +68,11 @@ class _Rows:
                 "Give every column one entry for each value, or name the dimensions."
             )
         self.told_apart.update(dims)
-        return values.ravel() if values.shape == self.shape else np.broadcast_to(values, self.shape).flatten()
+        return (
+            values.ravel()
+            if values.shape == self.shape
+            else np.broadcast_to(values, self.shape).flatten()
+        )
 
     def column(self, variable: Variable, role: str, request: Request) -> np.ndarray:
         if role in ("value", "sigma") and request.fill_numbers:
@@ -66,7 +81,9 @@ class _Rows:
             values, dims = variable.read_words(self.dims)
         values = self.flatten(values, dims, variable.name)
         if values.dtype.kind == "U":
-            return from_text(values.astype(object), variable.name, role, request.fill_words, self.place)
+            return from_text(
+                values.astype(object), variable.name, role, request.fill_words, self.place
+            )
         return values
 
 
@@ -83,19 +100,32 @@ def read_arrays(source: sources.Source, request: Request, picks: Sequence[str]) 
         chosen["value"] = value
 
         rows = _Rows(value, variables, path)
-        columns = {role: each.column(rows.column(each, role, request)) for role, each in chosen.items() if role in ("cycle", "time", "x", "y", "field")}
+        columns = {
+            role: each.column(rows.column(each, role, request))
+            for role, each in chosen.items()
+            if role in ("cycle", "time", "x", "y", "field")
+        }
         for dim, size in value.sizes.items():
-            if size > 1 and dim not in rows.told_apart and not request.others and is_vertical(dim, variables):
+            if (
+                size > 1
+                and dim not in rows.told_apart
+                and request.others is False
+                and is_vertical(dim, variables)
+            ):
                 raise InputError(
                     f"{path}: {value.name} has {size} levels along '{dim}', and the model has none. "
                     f"Choose one with obs.path=FILE:{dim.rpartition('/')[2]}=VALUE, or combine them in an obs.operator."
                 )
-        columns |= {role: each.column(rows.column(each, role, request)) for role, each in chosen.items() if role not in columns}
+        columns |= {
+            role: each.column(rows.column(each, role, request))
+            for role, each in chosen.items()
+            if role not in columns
+        }
 
         others = {}
         in_roles = {variable.name for role, variable in chosen.items() if role in ROLES}
         for name, variable in zip(names.names, variables, strict=True):
-            if request.others and variable.name not in in_roles:
+            if request.wants(name) and variable.name not in in_roles:
                 with suppress(InputError):  # Bounds and the like have no entry for each value.
                     others[name] = rows.column(variable, "", request)
-    return Sheet(columns, others, rows.place)
+    return Sheet(columns, others, rows.place, int)

@@ -125,7 +125,9 @@ def _has_row_names(line: str, rows: list[str], separator: str, path: Path) -> bo
         return len(set(labels)) == len(labels)
     counts = ([str(k + first) for k in range(len(rows))] for first in (0, 1))
     if separator in " \t" and len(rows) > 1 and labels in counts:
-        remark(f"{path}: each row has one cell more than the header. The first is taken as its number.")
+        remark(
+            f"{path}: each row has one cell more than the header. The first is taken as its number."
+        )
         return True
     return False
 
@@ -144,13 +146,17 @@ def read_header(head: list[str], request: Request, path: Path) -> Header:
         if _is_units(row, chosen):
             lines, first_row = [*lines, head[below]], below + 1
             if len(row) == len(names):
-                units = [known or cell.strip(" ()[]") for known, cell in zip(units, row, strict=True)]
+                units = [
+                    known or cell.strip(" ()[]") for known, cell in zip(units, row, strict=True)
+                ]
         elif below not in commented:
             break
 
     rows = [head[k] for k in islice(_content(head, first_row - 1), 200) if head[k] not in lines]
     widest = max((len(cells(row, separator)) for row in rows), default=0)
-    clocks_joined = separator == " " and widest > len(names) and not {"date", "time"} <= set(Names(names).plain)
+    clocks_joined = (
+        separator == " " and widest > len(names) and not {"date", "time"} <= set(Names(names).plain)
+    )
     if clocks_joined:
         rows = [join_clocks(row) for row in rows]
     if _has_row_names(line, rows, separator, path):

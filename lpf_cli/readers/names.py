@@ -1,7 +1,7 @@
 """Which of a file's columns plays which role: by the user's word, the usual names, or CF's."""
 
 import re
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Collection, Container, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -88,7 +88,13 @@ class Request:
     """Whether the run has a start date."""
     fill_numbers: Sequence[float]
     fill_words: Sequence[str]
-    others: bool
+    others: bool | Collection[str]
+    """Whether the remaining columns are wanted, or which."""
+
+    def wants(self, name: str) -> bool:
+        if isinstance(self.others, bool):
+            return self.others and bool(name)
+        return plain(name) in map(plain, self.others)
 
     def match(self, names: Names) -> dict[str, int]:
         """Columns by role, with the parts of a time that is spread over several."""
@@ -162,7 +168,9 @@ class Request:
             raise self.no_column(role, names, path)
         for role, index in chosen.items():
             name = names.names[index].strip()
-            same = [names.names[k].strip() for k, each in enumerate(names.plain) if each == plain(name)]
+            same = [
+                names.names[k].strip() for k, each in enumerate(names.plain) if each == plain(name)
+            ]
             if role in ROLES and len(same) > 1 and same.count(self.mapping.get(role, "")) != 1:
                 raise InputError(f"{path} has two columns named '{name}'. Rename one.")
         return chosen

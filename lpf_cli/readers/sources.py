@@ -48,10 +48,19 @@ class Source:
             if packed := self._open_packed():
                 self._unpack(packed)
             self.kind = self._kind()
-        except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        except (
+            OSError,
+            EOFError,
+            RuntimeError,
+            zlib.error,
+            lzma.LZMAError,
+            zipfile.BadZipFile,
+        ) as error:
             if reason := getattr(error, "strerror", None):
                 raise InputError(f"{path} cannot be read: {reason}.") from error
-            raise InputError(f"{path} cannot be unpacked ({error}). Copy it again from its source.") from error
+            raise InputError(
+                f"{path} cannot be unpacked ({error}). Copy it again from its source."
+            ) from error
 
     def _head(self) -> bytes:
         with self.plain.open("rb") as file:
@@ -109,7 +118,9 @@ def _matches(pattern: str) -> list[Path]:
     def counting_order(name: str) -> list[str]:
         return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
 
-    return [folder / name for name in sorted(found, key=counting_order) if (folder / name).is_file()]
+    return [
+        folder / name for name in sorted(found, key=counting_order) if (folder / name).is_file()
+    ]
 
 
 def find_files(path: Path | None, key: str) -> tuple[list[Path], list[str]]:

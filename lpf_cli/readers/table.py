@@ -1,7 +1,7 @@
 """A user's observations as columns, whatever the files that hold them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,6 +25,8 @@ class Table(NamedTuple):
     others: dict[str, np.ndarray]
     """The remaining columns by name, if they were asked for."""
     place: Place
+    number: Callable[[int], int]
+    """Of a row in its own file: its line in text, and else its index."""
     paths: list[Path]
 
 
@@ -35,8 +37,14 @@ def _read_sheet(source: sources.Source, request: Request, suffixes: list[str]) -
         return read_workbook(source, request, ":".join(suffixes) or None)
     for suffix in suffixes:
         if source.kind == "text" or "=" not in suffix:
-            raise InputError(f"obs.path ends in ':{suffix}', which picks nothing from {source.path}. Name columns with obs.columns.value=NAME.")
-    return read_text(source, request) if source.kind == "text" else read_arrays(source, request, suffixes)
+            raise InputError(
+                f"obs.path ends in ':{suffix}', which picks nothing from {source.path}. Name columns with obs.columns.value=NAME."
+            )
+    return (
+        read_text(source, request)
+        if source.kind == "text"
+        else read_arrays(source, request, suffixes)
+    )
 
 
 def _as_table(sheet: Sheet, request: Request, clock: Clock) -> Table:
@@ -53,7 +61,7 @@ def _as_table(sheet: Sheet, request: Request, clock: Clock) -> Table:
             columns[role] = np.degrees(columns[role])
     for role, position in request.constants(columns).items():
         columns[role] = np.full(len(columns["value"]), position)
-    return Table(columns, sheet.others, sheet.place, [clock.path])
+    return Table(columns, sheet.others, sheet.place, sheet.number, [clock.path])
 
 
 def _stacked(tables: list[Table]) -> Table:
@@ -62,20 +70,31 @@ def _stacked(tables: list[Table]) -> Table:
     starts = np.cumsum([0, *counts])
     for table in tables:
         if ("cycle" in table.columns) != ("cycle" in tables[0].columns):
-            raise InputError(f"Of {tables[0].paths[0]} and {table.paths[0]}, one gives cycles and the other times. Give the same in all files.")
+            raise InputError(
+                f"Of {tables[0].paths[0]} and {table.paths[0]}, one gives cycles and the other times. Give the same in all files."
+            )
 
     def stack(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
         return {
-            name: joined([part.pop(name) if name in part else np.full(count, np.nan) for part, count in zip(parts, counts, strict=True)])
+            name: joined(
+                [
+                    part.pop(name) if name in part else np.full(count, np.nan)
+                    for part, count in zip(parts, counts, strict=True)
+                ]
+            )
             for name in dict.fromkeys(name for part in parts for name in part)
         }
 
     def place(row: int) -> str:
-        which = int(np.searchsorted(starts, row, "right")) - 1
+        which = np.searchsorted(starts, row, "right") - 1
         return tables[which].place(row - starts[which])
 
+    def number(row: int) -> int:
+        which = np.searchsorted(starts, row, "right") - 1
+        return tables[which].number(row - starts[which])
+
     columns, others = stack([t.columns for t in tables]), stack([t.others for t in tables])
-    return Table(columns, others, place, [table.paths[0] for table in tables])
+    return Table(columns, others, place, number, [table.paths[0] for table in tables])
 
 
 def read_table(
@@ -85,7 +104,7 @@ def read_table(
     calendar: Calendar | None = None,
     fill_values: Sequence[float | str] = (),
     date_format: str | None = None,
-    others: bool = False,
+    others: bool | Collection[str] = False,
 ) -> Table:
     """The rows of every file that `path` names. `mapping` has the user's names for roles."""
     fills = {str(fill).strip(): number(str(fill)) for fill in fill_values}

@@ -41,7 +41,9 @@ def is_dated(column: Column) -> bool:
 class Clock:
     """Converts one file's times."""
 
-    def __init__(self, calendar: Calendar | None, path: Path, place: Place, form: str | None = None) -> None:
+    def __init__(
+        self, calendar: Calendar | None, path: Path, place: Place, form: str | None = None
+    ) -> None:
         self.calendar, self.path, self.place = calendar, path, place
         self.form = _NAMED_FORMATS.get((form or "").lower(), form)
 
@@ -80,14 +82,18 @@ class Clock:
                 f"{self.path}: '{column.name}' is in '{units}' on the {kind} calendar, which cannot "
                 f"be read ({error}). Give it units such as 'days since 2000-01-01'."
             ) from error
-        return (column.values * seconds + ((zero - start).total_seconds() - ahead)) / calendar.seconds
+        return (
+            column.values * seconds + ((zero - start).total_seconds() - ahead)
+        ) / calendar.seconds
 
     def _written(self, column: Column, form: str | None) -> np.ndarray:
         texts = as_text(column.values)
         try:
             return read_dates(texts, str(self.path), form)
         except UnreadableDate as error:
-            mend = "Mend it, or say how dates are written with obs.date_format, as in %d%m%Y or excel"
+            mend = (
+                "Mend it, or say how dates are written with obs.date_format, as in %d%m%Y or excel"
+            )
             if "ambiguous" in error.reason:
                 mend = "Set obs.date_format=dmy, mdy or ymd for the order of day, month and year"
             raise InputError(
@@ -95,7 +101,9 @@ class Clock:
                 f"{error.reason}. {mend}."
             ) from None
         except ValueError as error:
-            raise InputError(f"obs.date_format={form} is not a format of dates: {error}.") from error
+            raise InputError(
+                f"obs.date_format={form} is not a format of dates: {error}."
+            ) from error
 
     def _looks_compact(self, column: Column) -> bool:
         """Whether numbers such as 20240301 or 2024030106 are dates rather than model times."""
@@ -119,12 +127,16 @@ class Clock:
                 )
             return column.values * (seconds / self.calendar.seconds)
         if numeric and re.fullmatch(r"(?i)months?|years?|yr|.* as %.*", units):
-            raise InputError(f"{self.path} gives '{column.name}' in '{units}', which is no fixed unit of time. Give dates or days.")
+            raise InputError(
+                f"{self.path} gives '{column.name}' in '{units}', which is no fixed unit of time. Give dates or days."
+            )
         if numeric and not (is_date or self.form or self._looks_compact(column)):
             return column.values
         if numeric and self.form and "%" in self.form:  # A number has lost its leading zeros.
             width = len(pd.Timestamp(2000, 1, 1).strftime(self.form))
-            column = column._replace(values=pd.Series(as_text(column.values)).str.zfill(width).to_numpy(object))
+            column = column._replace(
+                values=pd.Series(as_text(column.values)).str.zfill(width).to_numpy(object)
+            )
         dates = self._written(column, None if units == self.form else self.form)
         return self._dated(f"the first is {_first(column)}").model_time(dates)
 
@@ -137,8 +149,12 @@ class Clock:
             values = from_text(values, column.name, "value", (), self.place)
         low, high = _LIMITS[role]
         whole = role in ("year", "month")
-        for row in np.flatnonzero((values < low) | (values > high) | (whole & (values % 1 > 0)))[:1]:
-            raise InputError(f"{self.place(row)}: {values[row]:g} in column '{column.name}' is no {role}. Mend it.")
+        for row in np.flatnonzero((values < low) | (values > high) | (whole & (values % 1 > 0)))[
+            :1
+        ]:
+            raise InputError(
+                f"{self.place(row)}: {values[row]:g} in column '{column.name}' is no {role}. Mend it."
+            )
         return values
 
     def _from_parts(self, columns: Mapping[str, Column]) -> np.ndarray:
@@ -146,7 +162,11 @@ class Clock:
         by_ordinal = "day of year" in columns
         year, month, day = (
             self._part(columns[role], role) if role in columns else np.ones(1)
-            for role in ("year", "" if by_ordinal else "month", "day of year" if by_ordinal else "day")
+            for role in (
+                "year",
+                "" if by_ordinal else "month",
+                "day of year" if by_ordinal else "day",
+            )
         )
         if calendar.start and calendar.start.year > 1000:
             year = full_year(year)
@@ -155,8 +175,12 @@ class Clock:
         first = np.where(known, months, 0).astype(np.int64).astype("datetime64[M]")
         length = ((first + (12 if by_ordinal else 1)).astype("datetime64[D]") - first).astype(int)
         for row in np.flatnonzero(known & (day >= length + 1))[:1]:
-            raise InputError(f"{self.place(row)}: {first[row]} has no day {day[row]:g}. Mend the date.")
-        return np.where(known, calendar.model_time(first) + (day - 1) * 86400 / calendar.seconds, np.nan)
+            raise InputError(
+                f"{self.place(row)}: {first[row]} has no day {day[row]:g}. Mend the date."
+            )
+        return np.where(
+            known, calendar.model_time(first) + (day - 1) * 86400 / calendar.seconds, np.nan
+        )
 
     def _seconds_of_day(self, clock: Column) -> np.ndarray:
         values = clock.values
@@ -173,10 +197,14 @@ class Clock:
         digits = values * (100 if largest <= 2400 else 1)
         hour, minute, second = digits // 10_000, digits // 100 % 100, digits % 100
         for row in np.flatnonzero((values < 0) | (hour > 24) | (minute > 59) | (second > 60))[:1]:
-            raise InputError(f"{self.place(row)}: {values[row]:g} in column '{clock.name}' is no time of day. Write it like 06:30.")
+            raise InputError(
+                f"{self.place(row)}: {values[row]:g} in column '{clock.name}' is no time of day. Write it like 06:30."
+            )
         return 3600 * hour + 60 * minute + second
 
-    def _seconds_ahead(self, columns: Mapping[str, Column], used: list[Column]) -> np.ndarray | float:
+    def _seconds_ahead(
+        self, columns: Mapping[str, Column], used: list[Column]
+    ) -> np.ndarray | float:
         """Of a time zone that has its own column or stands as the unit, unless the times name one."""
         clocks = (CLOCK.search(_first(column).upper()) for column in used)
         if any(clock and clock["zone"].strip() for clock in clocks):
@@ -190,7 +218,9 @@ class Clock:
         ahead = [zone_seconds(name) for name in names]
         if None in ahead:
             row = int(np.argmax(codes == ahead.index(None)))
-            raise InputError(f"{self.place(row)}: the time zone '{names[codes[row]]}' is unknown or has several meanings. Write it like +02:00.")
+            raise InputError(
+                f"{self.place(row)}: the time zone '{names[codes[row]]}' is unknown or has several meanings. Write it like +02:00."
+            )
         return np.array([*ahead, 0.0])[codes]
 
     def of_rows(self, columns: Mapping[str, Column], named: bool) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Files of model states: a truth for each cycle, or an initial ensemble."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -60,7 +60,9 @@ class StateFile:
 
 
 @contextmanager
-def writing_truth(path: Path, fields: Sequence[str]) -> Iterator[Any]:
+def writing_truth(
+    path: Path, fields: Sequence[str], axes_labels: Mapping[str, np.ndarray] | None = None
+) -> Iterator[Callable[[np.ndarray], None]]:
     """A function that appends the truth of one cycle, from cycle 0 on."""
     with replacing(path) as temporary, open_for_writing(temporary, "w") as file:
         stamp(file)
@@ -68,7 +70,9 @@ def writing_truth(path: Path, fields: Sequence[str]) -> Iterator[Any]:
         def add(state: np.ndarray) -> None:
             if "states" not in file:
                 axes = ("cycle", "field", *("y", "x")[3 - state.ndim :])
-                create_variable(file, "states", axes, state[None], {"field": fields})
+                create_variable(
+                    file, "states", axes, state[None], {"field": fields, **(axes_labels or {})}
+                )
             append(file["cycle"], np.array([len(file["cycle"])]))
             append(file["states"], state[None])
 
