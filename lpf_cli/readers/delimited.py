@@ -185,9 +185,9 @@ class _Body:
         unfinished = frame.index[frame[self.width - 1].isna()] - first
         if not len(unfinished) or self._told_of_short_rows or not self.header.names.plain[-1]:
             return frame
-        if self.separator != " " and '"' not in text:
-            if text.count(self.separator) == len(frame) * (self.width - 1):
-                return frame
+        all_there = text.count(self.separator) == len(frame) * (self.width - 1)
+        if all_there and self.separator != " " and '"' not in text:
+            return frame
         lines = text.split("\n")
         short = [
             k

@@ -9,8 +9,8 @@ import numpy as np
 
 from lpf_cli.errors import InputError, remark
 from lpf_cli.geometry.grid import Grid
-from lpf_cli.readers.arrays import Variable, is_vertical, nearest_first
 from lpf_cli.readers.names import TIMES, axis_names, plain
+from lpf_cli.readers.variables import Variable, is_vertical, nearest_first
 
 _USUAL_NAMES = {
     "member": r"(ensemble_)?members?|ens|ensemble|particles?|reali[sz]ation|number|samples?",
@@ -87,7 +87,7 @@ def _labelled(data: Variable, variables: Sequence[Variable], grid: Grid, path: P
 def find_dimensions(
     data: Variable, variables: Sequence[Variable], grid: Grid, fields: int, path: Path
 ) -> Dimensions:
-    """`fields` is how many the variable should hold. Dimensions of length one may be there or not."""
+    """`fields` is how many the variable should hold. Dimensions of length one are optional."""
     by_role, coordinates, guessed = _labelled(data, variables, grid, path)
     sizes = data.sizes
     if grid.y.size == 1 and "x" not in by_role and sizes.get(by_role.get("y", ""), 1) > 1:
@@ -114,7 +114,8 @@ def find_dimensions(
             by_role |= {"x": x, "y": y}
             if sizes[x] == sizes[y]:
                 remark(
-                    f"{path}: MATLAB's {data.name} is read as {data.name}(y, x, ...). If x is first, permute it."
+                    f"{path}: MATLAB's {data.name} is read as {data.name}(y, x, ...). If x is "
+                    "first, permute it."
                 )
     return Dimensions(by_role, coordinates, guessed)
 
@@ -126,5 +127,6 @@ def wrong_shape(data: Variable, grid: Grid, fields: int, path: Path) -> InputErr
     wanted = ", ".join(map(str, [*[fields] * (fields > 1), *grid.shape]))
     mend = "" if "#0" in data.sizes else " Keep one entry of a dimension with FILE:DIMENSION=VALUE."
     return InputError(
-        f"{path}: {data.name} has shape ({held}), and the model needs numbers of shape (count, {wanted}).{mend}"
+        f"{path}: {data.name} has shape ({held}), and the model needs numbers of shape (count, "
+        f"{wanted}).{mend}"
     )

@@ -7,17 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from lpf_cli.errors import InputError
+from lpf_cli.errors import InputError, remark
 from lpf_cli.readers import sources
-from lpf_cli.readers.arrays import (
-    Variable,
-    find_variable,
-    is_vertical,
-    nearest_first,
-    open_variables,
-)
+from lpf_cli.readers.arrays import open_variables
 from lpf_cli.readers.columns import Sheet, from_text
-from lpf_cli.readers.names import ROLES, Names, Request
+from lpf_cli.readers.names import ROLES, TIMES, Names, Request
+from lpf_cli.readers.variables import Variable, find_variable, is_vertical, nearest_first
+
+_WHERE = ("cycle", "time", "x", "y", "field")
 
 
 class _Rows:
@@ -26,8 +23,6 @@ class _Rows:
     def __init__(self, value: Variable, variables: Sequence[Variable], path: Path) -> None:
         self.variables, self.path, self.sizes = variables, path, value.sizes
         self.dims, self.shape = list(self.sizes), tuple(self.sizes.values())
-        self.told_apart: set[str] = set()
-        """The dimensions along which some column runs."""
 
     def place(self, row: int) -> str:
         index = np.unravel_index(row, self.shape)
@@ -35,7 +30,7 @@ class _Rows:
         return f"{self.path}{where if len(index) > 1 else f', row {row}'} (counting from 0)"
 
     def _owners(self, dim: str) -> tuple[np.ndarray, str] | None:
-        """In CF's ragged arrays: the station or profile of each sample, and the samples' dimension."""
+        """In CF's ragged arrays: the station of each sample, and the samples' dimension."""
         samples = {name.rpartition("/")[2]: name for name in self.dims}
         for link in self.variables:
             if list(link.sizes) == [dim] and link.text("sample_dimension") in samples:
@@ -61,13 +56,12 @@ class _Rows:
             values = values.transpose([dims.index(dim) for dim in self.dims if dim in dims])
             values = values.reshape([self.sizes[dim] if dim in dims else 1 for dim in self.dims])
         elif values.shape == tuple(size for size in self.shape if size != 1):
-            values, dims = values.reshape(self.shape), self.dims
+            values = values.reshape(self.shape)
         else:
             raise InputError(
                 f"{self.path}: {name} has shape {shape} and the values have {self.shape}. "
                 "Give every column one entry for each value, or name the dimensions."
             )
-        self.told_apart.update(dims)
         return (
             values.ravel()
             if values.shape == self.shape
@@ -87,6 +81,20 @@ class _Rows:
         return values
 
 
+def _refuse_levels(
+    value: Variable, keys: list[Variable], variables: list[Variable], path: Path
+) -> None:
+    """Values at several depths of one place would all be compared with the model's one layer."""
+    for dim, size in value.sizes.items():
+        told_apart = any(dim in key.sizes for key in keys)
+        if size > 1 and not told_apart and is_vertical(dim, variables):
+            raise InputError(
+                f"{path}: {value.name} has {size} levels along '{dim}', and the model has none. "
+                f"Choose one with obs.path=FILE:{dim.rpartition('/')[2]}=VALUE, or combine them "
+                "in an obs.operator."
+            )
+
+
 def read_arrays(source: sources.Source, request: Request, picks: Sequence[str]) -> Sheet:
     path = source.path
     with open_variables(source, picks) as variables:
@@ -99,29 +107,22 @@ def read_arrays(source: sources.Source, request: Request, picks: Sequence[str]) 
         chosen = {role: variables[index] for role, index in request.choose(names, path).items()}
         chosen["value"] = value
 
+        time = names.find(TIMES)
+        unasked = "cycle" in chosen and "cycle" not in request.mapping
+        if unasked and time is not None and " since " in variables[time].text("units"):
+            remark(
+                f"{path}: rows go to the cycles in 'cycle'. To use its dates instead, set start "
+                "and time_unit."
+            )
+
         rows = _Rows(value, variables, path)
         columns = {
-            role: each.column(rows.column(each, role, request))
-            for role, each in chosen.items()
-            if role in ("cycle", "time", "x", "y", "field")
+            role: each.column(rows.column(each, role, request)) for role, each in chosen.items()
         }
-        for dim, size in value.sizes.items():
-            if (
-                size > 1
-                and dim not in rows.told_apart
-                and request.others is False
-                and is_vertical(dim, variables)
-            ):
-                raise InputError(
-                    f"{path}: {value.name} has {size} levels along '{dim}', and the model has none. "
-                    f"Choose one with obs.path=FILE:{dim.rpartition('/')[2]}=VALUE, or combine them in an obs.operator."
-                )
-        columns |= {
-            role: each.column(rows.column(each, role, request))
-            for role, each in chosen.items()
-            if role not in columns
-        }
-
+        if request.others is False:
+            _refuse_levels(
+                value, [each for role, each in chosen.items() if role in _WHERE], variables, path
+            )
         others = {}
         in_roles = {variable.name for role, variable in chosen.items() if role in ROLES}
         for name, variable in zip(names.names, variables, strict=True):

@@ -15,7 +15,7 @@ HEADER_WITHIN = 2000
 # Excel's #N/A and its kin are cells.
 COMMENT = re.compile(r"""[ \t]*"?(#(?!N/A|DIV/0!|VALUE!|NUM!)|%|!|//)""")
 _EMPTY = re.compile(r"""[\s,;|"]*""")
-_DATA = re.compile(r"^[-+−.,\d]*\d([eEdD][-+]?\d+)?\.?$|\d\D+\d|\d{4}")
+_DATA = re.compile(r"^[-+−.,\d]*\d([eEdD][-+]?\d+)?\.?$|\d\D+\d|\d{4}|^\d+ \w")
 """A number or a date, as against a unit."""
 _DATE_THEN_CLOCK = re.compile(r"(?<!\S)(\d{1,4}[-/.]\w+[-/.]\d{1,4}) (\d\d?:\d\d)")
 
@@ -105,13 +105,14 @@ def _best_line(head: list[str], request: Request) -> tuple[int, str]:
 
 
 def _is_units(row: list[str], chosen: dict[str, int]) -> bool:
-    """Whether a row has no time and no place. A value's unit may well be `1`."""
+    """Whether a row has no time, no place and no value. A value's unit may well be `1`."""
     given = {role: row[k].strip() for role, k in chosen.items() if k < len(row)}
-    value = number(given.pop("value", ""))
+    value = given.pop("value", "")
     keys = [cell for role, cell in given.items() if role not in ("sigma", "quality", "field")]
     if any(_DATA.search(cell) and not re.search("since|^UTC|^GMT", cell) for cell in keys):
         return False
-    return value is None or any(number(cell) is None for cell in keys)
+    worded = any(number(cell) is None for cell in keys)
+    return number(value) is None or (worded and value.lower() in ("", "-", "1", "1e-3", "0.001"))
 
 
 def _has_row_names(line: str, rows: list[str], separator: str, path: Path) -> bool:

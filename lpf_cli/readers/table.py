@@ -38,7 +38,8 @@ def _read_sheet(source: sources.Source, request: Request, suffixes: list[str]) -
     for suffix in suffixes:
         if source.kind == "text" or "=" not in suffix:
             raise InputError(
-                f"obs.path ends in ':{suffix}', which picks nothing from {source.path}. Name columns with obs.columns.value=NAME."
+                f"obs.path ends in ':{suffix}', which picks nothing from {source.path}. Name "
+                "columns with obs.columns.value=NAME."
             )
     return (
         read_text(source, request)
@@ -71,7 +72,8 @@ def _stacked(tables: list[Table]) -> Table:
     for table in tables:
         if ("cycle" in table.columns) != ("cycle" in tables[0].columns):
             raise InputError(
-                f"Of {tables[0].paths[0]} and {table.paths[0]}, one gives cycles and the other times. Give the same in all files."
+                f"Of {tables[0].paths[0]} and {table.paths[0]}, one gives cycles and the other "
+                "times. Give the same in all files."
             )
 
     def stack(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:

@@ -51,7 +51,8 @@ class Clock:
         if self.calendar is None or self.calendar.start is None:
             raise InputError(
                 f"{self.path} gives times as dates ({example}). Set start=DATE, the date of model "
-                "time 0, and time_unit= to the unit of the model's dt: seconds, minutes, hours or days."
+                "time 0, and time_unit= to the unit of the model's dt: seconds, minutes, hours or "
+                "days."
             )
         self.calendar.adopt(kind, str(self.path))
         return self.calendar
@@ -79,7 +80,8 @@ class Clock:
             start = cftime.num2date(0, calendar.units, kind)
         except (ValueError, OverflowError, TypeError) as error:
             raise InputError(
-                f"{self.path}: '{column.name}' is in '{units}' on the {kind} calendar, which cannot "
+                f"{self.path}: '{column.name}' is in '{units}' on the {kind} calendar, which "
+                "cannot "
                 f"be read ({error}). Give it units such as 'days since 2000-01-01'."
             ) from error
         return (
@@ -128,7 +130,8 @@ class Clock:
             return column.values * (seconds / self.calendar.seconds)
         if numeric and re.fullmatch(r"(?i)months?|years?|yr|.* as %.*", units):
             raise InputError(
-                f"{self.path} gives '{column.name}' in '{units}', which is no fixed unit of time. Give dates or days."
+                f"{self.path} gives '{column.name}' in '{units}', which is no fixed unit of time. "
+                "Give dates or days."
             )
         if numeric and not (is_date or self.form or self._looks_compact(column)):
             return column.values
@@ -153,7 +156,8 @@ class Clock:
             :1
         ]:
             raise InputError(
-                f"{self.place(row)}: {values[row]:g} in column '{column.name}' is no {role}. Mend it."
+                f"{self.place(row)}: {values[row]:g} in column '{column.name}' is no {role}. Mend "
+                "it."
             )
         return values
 
@@ -198,7 +202,8 @@ class Clock:
         hour, minute, second = digits // 10_000, digits // 100 % 100, digits % 100
         for row in np.flatnonzero((values < 0) | (hour > 24) | (minute > 59) | (second > 60))[:1]:
             raise InputError(
-                f"{self.place(row)}: {values[row]:g} in column '{clock.name}' is no time of day. Write it like 06:30."
+                f"{self.place(row)}: {values[row]:g} in column '{clock.name}' is no time of day. "
+                "Write it like 06:30."
             )
         return 3600 * hour + 60 * minute + second
 
@@ -219,7 +224,8 @@ class Clock:
         if None in ahead:
             row = int(np.argmax(codes == ahead.index(None)))
             raise InputError(
-                f"{self.place(row)}: the time zone '{names[codes[row]]}' is unknown or has several meanings. Write it like +02:00."
+                f"{self.place(row)}: the time zone '{names[codes[row]]}' is unknown or has several "
+                "meanings. Write it like +02:00."
             )
         return np.array([*ahead, 0.0])[codes]
 
