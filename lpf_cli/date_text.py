@@ -133,7 +133,9 @@ def read_dates(
         dates = _naive(pd.to_datetime(iso, format="ISO8601", utc=True, errors="coerce"))
         if len(rest := np.flatnonzero(np.isnat(dates))):
             try:
-                days, seconds = zip(*(_day_and_clock(distinct[k], k) for k in rest), strict=True)
+                days, seconds = zip(
+                    *(_day_and_clock(distinct[k], k) for k in rest.tolist()), strict=True
+                )
                 which, names = pd.factorize(np.array(days, object))
                 midnights = _days(list(names), form, source, lambda k: rest[np.argmax(which == k)])
             except UnreadableDate as error:

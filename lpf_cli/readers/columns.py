@@ -70,7 +70,7 @@ def from_text(
     texts = ["" if text in fill_words else text for text in texts]
     comma = not points and not any("." in text for text in texts)
     flags = _TRUTH if role == "holdout" else {}
-    numbers = []
+    numbers: list[float] = []
     for text in texts:
         found = flags.get(text.lower(), number(text, comma))
         if found is None and role in NUMERIC:

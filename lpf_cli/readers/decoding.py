@@ -60,7 +60,8 @@ def decode(raw: np.ndarray, attributes: Mapping[str, object], fills: Sequence[fl
     packing = {name: np.float64(numbers(name)[0]) for name in names}
     values = _unpack(raw, packing)
     missing = is_filled(values, fills)
-    for mark in (*(numbers("_FillValue") or [usual]), *numbers("missing_value"), *fills):
+    marks: list[np.number | float] = [*numbers("missing_value"), *fills]
+    for mark in marks + ([*numbers("_FillValue")] or [usual]):
         missing |= raw == stored(mark)
 
     whole_range = numbers("valid_range")

@@ -14,8 +14,18 @@ _ON_PLANE = {
     "x": ("x", "projection_x_coordinate", "grid_longitude", "axis x"),
     "y": ("y", "projection_y_coordinate", "grid_latitude", "axis y"),
 }
-TIMES = ("time", "datetime", "date_time", "date time", "date/time", "timestamp", "valid_time")
-TIMES += ("time_utc", "juld", "axis t")
+TIMES = (
+    "time",
+    "datetime",
+    "date_time",
+    "date time",
+    "date/time",
+    "timestamp",
+    "valid_time",
+    "time_utc",
+    "juld",
+    "axis t",
+)
 _DATES = ("date", "datum", "yyyymmdd")
 # In this order, so that of MM and mm the month takes the first.
 DATE_PARTS = {

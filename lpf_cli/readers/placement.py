@@ -16,7 +16,7 @@ SAME_PLACE = 0.02
 class Along(NamedTuple):
     """How one axis of a file lies against the model's."""
 
-    index: np.ndarray
+    order: np.ndarray
     """The file's entries to take, in order."""
     centres: np.ndarray
     """Of their cells."""
@@ -89,7 +89,7 @@ class Placement:
         self._regridder: Regridder | None = None
 
     def __call__(self, arrays: np.ndarray) -> np.ndarray:
-        arrays = arrays.take(self.y.index, 1).take(self.x.index, 2)
+        arrays = arrays.take(self.y.order, 1).take(self.x.order, 2)
         if self.regrids:
             arrays = np.array([self._regrid(array) for array in arrays])
         return arrays.reshape(-1, *self.grid.shape)

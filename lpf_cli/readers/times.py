@@ -210,12 +210,12 @@ class Clock:
     def _seconds_ahead(
         self, columns: Mapping[str, Column], used: list[Column]
     ) -> np.ndarray | float:
-        """Of a time zone that has its own column or stands as the unit, unless the times name one."""
+        """Of a time zone in its own column or given as the unit, unless the times name one."""
         clocks = (CLOCK.search(_first(column).upper()) for column in used)
         if any(clock and clock["zone"].strip() for clock in clocks):
             return 0.0
         if "zone" not in columns:
-            return next((ahead for column in used if (ahead := zone_seconds(column.units))), 0.0)
+            return next((zone for column in used if (zone := zone_seconds(column.units))), 0.0)
         if columns["zone"].values.dtype != object:  # Hours, or hhmm.
             hours = columns["zone"].values
             return np.where(np.abs(hours) < 24, 3600 * hours, 36 * hours + 24 * np.fmod(hours, 100))

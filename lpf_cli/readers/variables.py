@@ -98,7 +98,7 @@ def find_variable(variables: Sequence[Variable], name: str, path: Path) -> Varia
 
 
 def nearest_first(variables: Sequence[Variable], data: Variable) -> tuple[list[Variable], Names]:
-    """The variables that may describe `data`: those it names as coordinates, then its own group's."""
+    """The variables that may describe `data`: its own group's and its coordinates first."""
     listed = [name.rpartition("/")[2] for name in data.text("coordinates").split()]
     sizes = data.sizes
     ragged = any(v.text("sample_dimension") or v.text("instance_dimension") for v in variables)
