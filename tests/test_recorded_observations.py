@@ -9,6 +9,7 @@ from helpers import config_of
 from lpf_cli import Grid, InputError, Model
 from lpf_cli.dates import Calendar
 from lpf_cli.observations.observer import make_observer
+from lpf_cli.observations.ordering import sorting_order
 
 CLEAN = """cycle,x,y,field,value,sigma
 1,0.25,0.5,eta,1.5,0.1
@@ -198,3 +199,12 @@ def test_a_column_holds_out_rows_where_a_share_cannot():
         observer_of(text, "obs.holdout=0.5", Grid(1))
     observer = observer_of(text, "obs.columns.holdout=test", Grid(1))
     assert observer.network(1).held.tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize("distinct", [1, 3, 5000])
+def test_sorting_in_pieces_is_a_stable_sort(distinct):
+    rng = np.random.default_rng(distinct)
+    keys = [rng.integers(0, high, 20_000) for high in (distinct, 1, 7, 50)]
+    order = sorting_order(keys)
+    np.testing.assert_array_equal(order, np.lexsort(keys[::-1]))
+    assert sorting_order([key[order] for key in keys]) is None

@@ -10,7 +10,7 @@ import numpy as np
 
 from lpf_cli.dates import Calendar
 from lpf_cli.errors import InputError, remark
-from lpf_cli.observations import holdout, wild
+from lpf_cli.observations import holdout, ordering, wild
 from lpf_cli.observations.admission import MOST_STEPS, Admission, rows
 from lpf_cli.observations.instrument import Instrument
 from lpf_cli.observations.keys import ObservationFile
@@ -48,9 +48,8 @@ class Recorded:
         self._columns["row"] = np.arange(len(admission.usable), dtype=np.int32)
         if admission.removed:
             self._select(admission.usable)
-        keys = [name for name in ORDER if np.ptp(self._columns[name]) > 0]
-        if not _in_order([self._columns[name] for name in keys]):
-            self._select(np.lexsort([self._columns[name] for name in reversed(keys)]))
+        if (order := ordering.sorting_order([self._columns[name] for name in ORDER])) is not None:
+            self._select(order)
         if obs.holdout:
             lots = holdout.lots(self._columns["x"], self._columns["y"])
             self._columns["held"] = lots < holdout.cutoff(lots, obs.holdout)
@@ -58,7 +57,7 @@ class Recorded:
 
         self.last_cycle: int | None = self._cycle_of(-1)
         self._check_span(cycles)
-        self.attributes = self._account(admission, cycles, keys)
+        self.attributes = self._account(admission, cycles)
         del self._columns["offset"]
         self.skipped = self.attributes["skipped_observations"]
         self._ranges: dict[int, tuple[float, float]] = {}
@@ -127,9 +126,7 @@ class Recorded:
                 f"{mend}, if that is not meant."
             )
 
-    def _account(
-        self, admission: Admission, cycles: int | None, keys: Sequence[str]
-    ) -> dict[str, int | str]:
+    def _account(self, admission: Admission, cycles: int | None) -> dict[str, int | str]:
         row, held = self._columns["row"], self._columns["held"]
         skipped, notes = sum(admission.removed.values()), []
         if skipped:
@@ -137,7 +134,7 @@ class Recorded:
         if cycles and (late := len(row) - self._window(cycles).stop):
             end = admission.moment(cycles * self.obs.every * self.instrument.model.dt)
             notes.append(f"Not used: {rows(late)} after the run's end, at {end}.")
-        repeats = _repeats([*(self._columns[name] for name in keys), *self._others.values()], row)
+        repeats = ordering.repeats([*map(self._columns.__getitem__, ORDER), *self._others.values()])
         if len(repeats):
             first = repeats[np.argmin(row[repeats])]
             notes.append(
@@ -162,24 +159,6 @@ def _read(obs: ObservationFile, instrument: Instrument, calendar: Calendar | Non
         date_format=obs.date_format,
         others=user is not None and user.reads_columns,
     )
-
-
-def _in_order(keys: Sequence[np.ndarray]) -> bool:
-    """Whether rows are sorted already, by the first key first: far quicker than sorting."""
-    tied: np.ndarray | bool = True
-    for key in keys:
-        if (tied & (key[1:] < key[:-1])).any():
-            return False
-        tied = tied & (key[1:] == key[:-1])
-    return True
-
-
-def _repeats(columns: Sequence[np.ndarray], row: np.ndarray) -> np.ndarray:
-    """Indices of the sorted rows that equal the one before in every column."""
-    same = np.ones(len(row) - 1, bool)
-    for column in columns:
-        same &= (column[1:] == column[:-1]) | (column[1:] != column[1:])
-    return np.flatnonzero(same) + 1
 
 
 @contextmanager
