@@ -1,7 +1,6 @@
 """Observations from a file: put in a fixed order, and served by cycle."""
 
 import csv
-import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,7 +38,7 @@ class Recorded:
             raise InputError("obs.holdout and obs.columns.holdout are both set. Keep one.")
         self.obs, self.instrument = obs, instrument
         table = _read(obs, instrument, calendar)
-        self.paths, self.place = tuple(table.paths), table.place
+        self.paths, self.place, self.number = tuple(table.paths), table.place, table.number
         admission = Admission(obs, instrument, table, calendar)
         self._columns = admission.columns
         user = instrument.user_operator
@@ -79,9 +78,6 @@ class Recorded:
         return Observations(self.network(cycle), value, sigma, self.instrument.noise, self, row)
 
     at = observe
-
-    def number(self, row: int) -> int:
-        return int(re.findall(r"row (\d+)", self.place(row))[-1])
 
     def usual_range(self, field: int) -> tuple[float, float]:
         if field not in self._ranges:
@@ -157,7 +153,7 @@ def _read(obs: ObservationFile, instrument: Instrument, calendar: Calendar | Non
         calendar,
         fill_values=obs.fill_value or (),
         date_format=obs.date_format,
-        others=user is not None and user.reads_columns,
+        others=False if user is None else user.reads_columns or (),
     )
 
 

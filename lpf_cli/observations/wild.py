@@ -4,6 +4,7 @@ A bad forecast is far from many observations, by distances that run on from smal
 value stands apart: a wide gap lies between it and the rest.
 """
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -15,11 +16,10 @@ ORDINARY = 3.0
 class Source(Protocol):
     """The file that observations came from."""
 
-    def place(self, row: int) -> str:
-        """How a user would find a row."""
-
-    def number(self, row: int) -> int:
-        """The number that `place` gives it."""
+    place: Callable[[int], str]
+    """How a user would find a row."""
+    number: Callable[[int], int]
+    """The number that `place` gives it."""
 
     def usual_range(self, field: int) -> tuple[float, float]:
         """Bounds that leave out only those of a field's values that stand apart."""
