@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from lpf_cli import usercode
+from lpf_cli import remarks, usercode
 from lpf_cli.cli import single
 from lpf_cli.cli.compose import compose
 from lpf_cli.cli.key_help import DEFAULT_CHOICES
@@ -21,6 +21,7 @@ from lpf_cli.results.comparison import show
 from lpf_cli.results.reader import Result
 
 
+@remarks.listening()
 def run(
     overrides: str | Sequence[str] | Mapping[str, object] = (),
     sweep: Mapping[str, Iterable[object]] | None = None,

@@ -5,11 +5,17 @@ from argparse import Namespace
 from lpf_cli.cli import single
 from lpf_cli.errors import InputError
 from lpf_cli.results.folder import jobs_of, run_folder
+from lpf_cli.tuning import RECORD
 
 CHANGEABLE = ("cycles", "threads", "parallel", "checkpoint.seconds")
 
 
 def main(arguments: Namespace) -> None:
+    folder = run_folder(arguments.path)
+    if (folder / RECORD).is_file():
+        from lpf_cli.cli import tune
+
+        return tune.resume(folder, arguments.overrides, arguments.trust)
     changes, launcher = {}, []
     for word in arguments.overrides:
         key, _, text = word.lstrip("+").partition("=")
@@ -22,7 +28,6 @@ def main(arguments: Namespace) -> None:
                 f"A resumed run cannot change '{key}', only {', '.join(CHANGEABLE)}. For a new "
                 "run: lpf run --config FOLDER/config.yaml KEY=VALUE"
             )
-    folder = run_folder(arguments.path)
     if jobs_of(folder):
         from lpf_cli.cli import sweep
 

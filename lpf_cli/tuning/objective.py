@@ -1,0 +1,40 @@
+"""The one number that a search makes small."""
+
+import math
+
+import numpy as np
+
+from lpf_cli.errors import InputError, suggest
+from lpf_cli.results.reader import Result
+
+PREFERRED = ("analysis/rmse_mean", "analysis/holdout_crps", "forecast/crps_obs")
+"""Against the truth, or held-out observations, or those that a forecast has not yet seen. An
+analysis's fit to the observations that it used is no score: it rewards copying them."""
+
+
+def series_to_score(result: Result, wanted: str | None) -> str:
+    """The name of the series, once a run shows which there are."""
+    usable = [
+        name
+        for name in result
+        if name.startswith(("analysis/", "forecast/", "smoothed/"))
+        and result[name].ndim <= 2
+        and np.any(result[name] > 0)
+        and not np.any(result[name] < 0)
+    ]
+    for name in (wanted, f"analysis/{wanted}") if wanted else PREFERRED:
+        if name in usable:
+            return name
+    if wanted:
+        raise InputError(f"These runs have no error '{wanted}'. {suggest(wanted, usable)}")
+    raise InputError("These runs have no truth and used no observation, so nothing scores them.")
+
+
+def score(result: Result, series: str, spinup: int | None) -> float:
+    """The geometric mean over fields of the time mean, so that no field's units outweigh another.
+
+    Fields that are not scored, or are exact, take no part. With none left the run is lost.
+    """
+    means = np.atleast_1d(result.time_mean(series, spinup))
+    means = means[means > 0]
+    return float(np.exp(np.log(means).mean())) if len(means) else math.inf

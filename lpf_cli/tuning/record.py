@@ -1,0 +1,100 @@
+"""What a search set out to do and what it has found, as kept in its folder."""
+
+import dataclasses
+import math
+import statistics
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import yaml
+
+from lpf_cli.config.schema import Config
+from lpf_cli.config.storage import from_yaml
+from lpf_cli.dotted import Settings
+from lpf_cli.errors import InputError
+from lpf_cli.results.folder import write_text
+from lpf_cli.tuning import RECORD
+from lpf_cli.tuning.space import Dimension
+
+Stage = Literal["search", "confirm", "test"]
+
+
+@dataclass
+class Trial:
+    stage: Stage
+    settings: Settings
+    """Empty for the settings that the user started from."""
+    seed: int
+    score: float | None = None
+    """None until it has run, and infinite if it failed."""
+
+
+@dataclass
+class Plan:
+    start: str
+    """The config that `lpf run` would have used."""
+    base: str
+    """The config that a trial's settings go on top of."""
+    space: list[Dimension]
+    start_competes: bool
+    """Whether the start lies within the ranges that the user gave."""
+    split: int | None
+    """With data from files, the last cycle that the search sees."""
+    wanted_series: str | None
+
+    def config(self, settings: Settings, changes: Settings | None = None) -> Config:
+        return from_yaml(self.base if settings else self.start, RECORD, settings | (changes or {}))
+
+    def config_of(self, trial: Trial) -> Config:
+        changes: Settings = {"seed": trial.seed, "snapshots.every": 0, "snapshots.members": False}
+        if self.split is not None and trial.stage == "test":
+            changes["spinup"] = self.split
+        elif self.split is not None:
+            changes["cycles"] = self.split
+        return self.config(trial.settings, changes)
+
+
+@dataclass
+class Record:
+    plan: Plan
+    budget: int
+    round_size: int
+    series: str | None = None
+    trials: list[Trial] = field(default_factory=list)
+
+    def at(self, *stages: Stage) -> list[Trial]:
+        return [trial for trial in self.trials if trial.stage in stages]
+
+    def scores(self, settings: Settings, *stages: Stage) -> list[float]:
+        return [t.score or math.inf for t in self.at(*stages) if t.settings == settings]
+
+    def ranked(self, *stages: Stage) -> list[Settings]:
+        """The candidates, best first: those tried on most seeds, by their mean score."""
+
+        def standing(settings: Settings) -> tuple[bool, int, float]:
+            scores = self.scores(settings, *stages)
+            return math.inf in scores, -len(scores), statistics.fmean(scores)
+
+        tried = [t.settings for t in self.at("search") if t.settings or self.plan.start_competes]
+        return sorted(tried, key=standing)
+
+    @property
+    def best(self) -> Settings:
+        return self.ranked("search", "confirm")[0]
+
+    def save(self, folder: Path) -> None:
+        write_text(folder / RECORD, yaml.safe_dump(dataclasses.asdict(self), sort_keys=False))
+
+
+def read_record(folder: Path) -> Record:
+    try:
+        values = yaml.safe_load((folder / RECORD).read_text("utf-8"))
+        space = [Dimension(**each) for each in values["plan"]["space"]]
+        plan = Plan(**values["plan"] | {"space": space})
+        trials = [Trial(**each) for each in values["trials"]]
+        return Record(**values | {"plan": plan, "trials": trials})
+    except (yaml.YAMLError, KeyError, TypeError, ValueError):
+        raise InputError(
+            f"{folder / RECORD} is not the record of a search. Choose another folder with out=."
+        ) from None
