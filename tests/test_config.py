@@ -131,6 +131,7 @@ def test_own_options_extend_or_shadow_the_built_in_ones(tmp_path):
         ("defaults:\n  - absent", "absent"),
         ("defaults: 3", "defaults"),
         ("hydra: 3", "hydra"),
+        ("truth: ${installed:no_such}/a.nc", "together: The package no_such is not"),
         ("42", "key: value"),
         ("_target_: os.system", "no key"),
     ],

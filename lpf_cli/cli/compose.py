@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import importlib.util
 import tempfile
 import warnings
 from argparse import Namespace
@@ -23,7 +24,6 @@ from omegaconf.errors import OmegaConfBaseException
 from lpf_cli import usercode
 from lpf_cli.cli.key_help import DEFAULT_CHOICES
 from lpf_cli.cli.overrides import combinations, parse
-from lpf_cli.cli.ranks import team_for
 from lpf_cli.cli.user_config import UserConfig, choose
 from lpf_cli.config import inert
 from lpf_cli.config.schema import CODE_KEYS, Config
@@ -31,6 +31,8 @@ from lpf_cli.config.storage import to_yaml
 from lpf_cli.dotted import Settings, flatten, merged, set_key
 from lpf_cli.errors import InputError, remark
 from lpf_cli.keys import UnknownKey, build, plain
+
+_FROM_A_RESOLVER = "InputError raised while resolving interpolation: "
 
 
 @dataclass
@@ -80,6 +82,17 @@ def _quotient(total: object, part: object) -> int:
     return 1
 
 
+def _installed(package: object) -> str:
+    """The folder of an installed package, for data that ships in one. It is not imported."""
+    spec = importlib.util.find_spec(str(package)) if str(package).isidentifier() else None
+    if spec is None or not spec.submodule_search_locations:
+        raise InputError(
+            f"The package {package} is not installed. For the examples' data, install lpf-cli "
+            "with its `examples` extra."
+        )
+    return spec.submodule_search_locations[0]
+
+
 class Layers(NamedTuple):
     """What the files give for one choice of options."""
 
@@ -96,6 +109,7 @@ class Composer:
         self._composed: dict[str, Layers] = {}
         self._load = functools.cache(usercode.load)
         OmegaConf.register_new_resolver("quotient", _quotient, replace=True)
+        OmegaConf.register_new_resolver("installed", _installed, replace=True)
 
     def _layers(self, chosen: dict[str, str]) -> Layers:
         user = self.user
@@ -139,7 +153,8 @@ class Composer:
                 values = merged(plain(build(Config, names)), values)
             resolved: Any = OmegaConf.to_container(OmegaConf.create(values), resolve=True)
         except (HydraException, OmegaConfBaseException) as error:
-            raise InputError(f"The config cannot be put together: {first_line(error)}") from None
+            reason = first_line(error).removeprefix(_FROM_A_RESOLVER)
+            raise InputError(f"The config cannot be put together: {reason}") from None
         for key, value in inert.meant(own, stated | keys).items():
             set_key(resolved, key, value)
         return resolved, own
@@ -202,8 +217,7 @@ def _jobs(composer: Composer, rows: list[Settings]) -> list[Job]:
 
 def name_inert_keys(jobs: list[Job]) -> None:
     for text in inert.remarks((job.config, job.own) for job in jobs):
-        if team_for(jobs[0].config.parallel).rank == 0:
-            remark(text)
+        remark(text)
 
 
 def compose(arguments: Namespace, swept: dict[str, list[object]] | None = None) -> Request:
