@@ -4,16 +4,53 @@ import pytest
 from helpers import SMALL
 
 from lpf_cli import Grid
+from lpf_cli.compute.team import Team
 from lpf_cli.compute.workers import Workers
-from lpf_cli.scores.ensemble import SCORES, scores, totals
-from lpf_cli.scores.pointwise import CRPS, sorting_network, survey
+from lpf_cli.kernels.survey import sorting_network
+from lpf_cli.scores.case import SCORES, Case
+from lpf_cli.scores.pointwise import CRPS, survey
 from lpf_cli.scores.spectra import zonal_power
 
 
 def score(members, truth, weights, cells):
-    sums = totals(*survey(members, truth, weights, Workers(2)), truth, cells)
-    table, histogram = scores(sums, weights, truth.shape[1])
-    return dict(zip(SCORES, table, strict=True)), histogram
+    case = Case(members, weights, truth, cells, Workers(2), Team())
+    scores = {name: each.formula(case) for name, each in SCORES.items()}
+    return scores, scores["rank_histogram"]
+
+
+def plain_survey(members, truth, weights):
+    """The tuned pass as array code."""
+    error, mean = members - truth, np.tensordot(weights, members, 1)
+    gaps = np.abs(members[:, None] - members[None])
+    crps = np.tensordot(weights, np.abs(error) - 0.5 * np.tensordot(weights, gaps, 1), 1)
+    variance, below = (np.tensordot(weights, a, 1) for a in ((members - mean) ** 2, error < 0))
+    squares = [(error**2).sum(axis=2).T, ((members - mean) ** 2).sum(axis=2).T]
+    return np.stack([mean - truth, variance, crps, below]), np.stack(squares)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_tuned_pass_equals_its_plain_twin(seed):
+    rng = np.random.default_rng(seed)
+    count, points = rng.integers(2, 20), rng.integers(1, 9000)
+    members, truth = rng.standard_normal((count, 2, points)), rng.standard_normal((2, points))
+    weights = rng.dirichlet(np.ones(count))
+    case = Case(members, weights, truth, np.arange(1), Workers(2), Team())
+    maps, squares = plain_survey(members, truth, weights)
+    np.testing.assert_allclose(case.maps, maps, atol=1e-12)
+    np.testing.assert_allclose(case.member_error_rms**2 * points, squares[0].T)
+    np.testing.assert_allclose(case.anomaly_rms**2 * points, squares[1].T)
+    np.testing.assert_allclose(case.mean(case.maps[CRPS]), case.crps)
+
+
+def test_weighted_spread_is_numpys_unbiased_one_and_zero_for_a_lone_member():
+    rng = np.random.default_rng(0)
+    members, truth = rng.standard_normal((6, 1, 30)), rng.standard_normal((1, 30))
+    weights = rng.dirichlet(np.full(6, 0.5))
+    variance = np.diag(np.cov(members[:, 0].T, aweights=weights)).mean()
+    assert score(members, truth, weights, np.arange(3))[0]["spread"] == pytest.approx(variance**0.5)
+    lone, _ = score(members, truth, np.array([1e-300, 1, 0, 0, 0, 0]), np.arange(3))
+    for name in ("spread", "res", "spread_error"):
+        assert lone[name] == pytest.approx(0, abs=1e-100)
 
 
 @pytest.mark.parametrize("count", [2, 3, 17, 50, 64])

@@ -1,46 +1,60 @@
 """What is measured of an ensemble in each cycle, as rows for run.h5."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lpf_cli.filters.base import Context
 from lpf_cli.filters.weights import Weights
 from lpf_cli.observations.likelihood import Observations, predict
-from lpf_cli.scores.ensemble import SCORES, scores, totals
-from lpf_cli.scores.pointwise import CRPS, ERROR, VARIANCE, survey
+from lpf_cli.results.variables import history_stride
+from lpf_cli.scores.case import SCORES, Case
+from lpf_cli.scores.pointwise import CRPS, ERROR, VARIANCE, survey, variance_correction
 from lpf_cli.scores.spectra import zonal_power
 
-Row = dict[str, Any]
+Row = dict[str, ArrayLike]
 
 
 class Scorer:
-    def __init__(self, context: Context) -> None:
-        self.context, self.model, self.team = context, context.model, context.team
-        self.points = self.team.share(self.model.grid.points)
-        self.members = self.team.share(context.particles)
-        self.map_shape = (len(self.model.fields), self.model.grid.y.size, self.model.grid.x.size)
+    """Masked cells count in nothing, and are NaN in what is stored. With `members`, snapshots
+    hold the whole ensemble."""
 
-    def _my_points(self, truth: np.ndarray | None) -> np.ndarray:
-        if truth is None:
-            truth = np.zeros(self.map_shape, self.model.dtype)
-        return np.ascontiguousarray(truth.reshape(len(truth), -1)[:, self.points])
+    def __init__(self, context: Context, members: bool = False) -> None:
+        self.context, self.model, self.team = context, context.model, context.team
+        self.grid, self._stores_members = self.model.grid, members
+        self.map_shape = (len(self.model.fields), self.grid.y.size, self.grid.x.size)
+        self._points = self.team.share(self.grid.points)
+        self._active = np.flatnonzero(self.grid.active[self._points])
+        # Each grid point's place among this rank's active ones, or -1.
+        self._place = np.full(self.grid.points, -1)
+        self._place[self._points.start + self._active] = np.arange(len(self._active))
+        self._formulas = {
+            known: {name: s.formula for name, s in SCORES.items() if known or not s.needs_truth}
+            for known in (True, False)
+        }
 
     def score(
         self, slab: np.ndarray, weights: Weights, truth: np.ndarray | None, cells: np.ndarray
-    ) -> tuple[Row, np.ndarray]:
+    ) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """The scores that the truth, or its absence, allows, and the maps behind them."""
-        true = self._my_points(truth)
-        maps, squares = survey(slab, true, weights.normalised, self.context.workers)
-        if self.team.size > 1:
-            cells = cells[(cells >= self.points.start) & (cells < self.points.stop)]
-            cells = cells - self.points.start
-        sums = self.team.total(totals(maps, squares, true, cells))
-        table, histogram = scores(sums, weights.normalised, self.model.grid.points)
-        row = dict(zip(SCORES, table, strict=True))
         if truth is None:
-            return {"spread": row["spread"]}, maps
-        return row | {"rank_histogram": histogram.astype(np.int32)}, maps
+            true = np.zeros(slab.shape[1:], slab.dtype)
+        else:
+            true = np.ascontiguousarray(truth.reshape(len(truth), -1)[:, self._points], slab.dtype)
+        if self.grid.masked:
+            slab, true = slab.take(self._active, axis=2), true.take(self._active, axis=1)
+        if self.grid.masked or self.team.size > 1:
+            cells = self._place[cells]
+            cells = cells[cells >= 0]
+        formulas = self._formulas[truth is not None]
+        with np.errstate(all="ignore"):
+            case = Case(slab, weights.normalised, true, cells, self.context.workers, self.team)
+            row = {name: formula(case) for name, formula in formulas.items()}
+        if not self.grid.masked:
+            return row, case.maps
+        shape = (*case.maps.shape[:2], self._points.stop - self._points.start)
+        maps = np.full(shape, np.nan, slab.dtype)
+        maps[..., self._active] = case.maps
+        return row, maps
 
     def against_observations(
         self, values: np.ndarray, weights: Weights, observations: Observations
@@ -70,6 +84,17 @@ class Scorer:
             row["invariants/truth"] = self.model.invariants(truth[None])[0]
         return row
 
+    def history(self, weights: Weights, truth: np.ndarray | None, maps: np.ndarray) -> Row:
+        """The state of a model with one row of cells, which is small enough for every cycle."""
+        if self.grid.y.size > 1:
+            return {}
+        stride = history_stride(self.grid.points)
+        mine = maps[:, :, -self._points.start % stride :: stride]
+        if truth is not None:
+            truth = self._blanked(truth.reshape(len(truth), -1))[:, ::stride]
+        state = _state(self.team.join(mine, 2), weights, truth)
+        return {f"history/{name}": values.astype(np.float32) for name, values in state.items()}
+
     def snapshot(
         self,
         states: np.ndarray,
@@ -78,29 +103,49 @@ class Scorer:
         maps: np.ndarray,
         cells: np.ndarray,
     ) -> Row:
-        grid, count = self.model.grid, len(weights.log)
-        unbiased = count / (count - 1)
-        error, variance = self.team.join(maps[[ERROR, VARIANCE]], 2).reshape(2, *self.map_shape)
-        mean = error if truth is None else error + truth.reshape(self.map_shape)
-        observed = np.zeros(grid.points, np.int8)
+        maps = self.team.join(maps[: VARIANCE + 1], 2)
+        if truth is not None:
+            truth = self._blanked(truth.reshape(len(truth), -1))
+        state = _state(maps, weights, truth)
+        observed = np.zeros(self.grid.points, np.int8)
         observed[cells] = 1
-        shares = weights.normalised[self.members]
+        row: Row = {f"snapshots/{name}": v.reshape(self.map_shape) for name, v in state.items()}
+        row["snapshots/observed"] = observed.reshape(self.map_shape[1:])
+        row["spectra/spread"] = self._anomaly_power(states, weights, state["mean"])
+        if truth is not None:
+            row["spectra/error"] = zonal_power(maps[ERROR], self.grid).astype(float)
+        return row | self._ensemble(states, weights) if self._stores_members else row
+
+    def _blanked(self, fields: np.ndarray) -> np.ndarray:
+        return np.where(self.grid.active, fields, np.nan) if self.grid.masked else fields
+
+    def _anomaly_power(self, states: np.ndarray, weights: Weights, mean: np.ndarray) -> np.ndarray:
+        shares = weights.normalised[self.team.share(self.context.particles)]
 
         def power(batch: slice) -> np.ndarray:
-            anomalies = states[batch].reshape(-1, *self.map_shape) - mean
-            each = zonal_power(anomalies.reshape(-1, grid.points), grid)
-            return np.einsum(
-                "m,mfk->fk", shares[batch], each.reshape(len(anomalies), len(mean), -1)
-            )
+            anomalies = states[batch].reshape(-1, *mean.shape) - mean
+            each = zonal_power(anomalies.reshape(-1, self.grid.points), self.grid)
+            return np.einsum("m,mfk->fk", shares[batch], each.reshape(*anomalies.shape[:2], -1))
 
         powers = self.context.forecaster.in_batches(power, len(states))
-        row = {
-            "snapshots/mean": mean,
-            "snapshots/spread": np.sqrt(unbiased * variance),
-            "snapshots/observed": observed.reshape(self.map_shape[1:]),
-            "spectra/spread": unbiased * self.team.total(np.sum(powers, axis=0)),
+        return variance_correction(weights.normalised) * self.team.total(np.sum(powers, axis=0))
+
+    def _ensemble(self, states: np.ndarray, weights: Weights) -> Row:
+        """A copy of every member, on the rank that writes."""
+        batches = [batch.copy() for batch in self.team.to_first(states, self.context.particles)]
+        if self.team.rank:
+            return {}
+        members = np.concatenate(batches).reshape(-1, len(self.model.fields), self.grid.points)
+        members[..., ~self.grid.active] = np.nan
+        return {
+            "snapshots/members": members.reshape(-1, *self.map_shape),
+            "snapshots/weights": weights.normalised,
         }
-        if truth is not None:
-            row["snapshots/truth"] = truth.reshape(self.map_shape)
-            row["spectra/error"] = zonal_power(error, grid).astype(float)
-        return row
+
+
+def _state(maps: np.ndarray, weights: Weights, truth: np.ndarray | None) -> dict[str, np.ndarray]:
+    """The mean, the spread and any truth. Without a truth the maps hold errors from zero."""
+    spread = np.sqrt(variance_correction(weights.normalised) * maps[VARIANCE])
+    if truth is None:
+        return {"mean": maps[ERROR], "spread": spread}
+    return {"mean": maps[ERROR] + truth, "spread": spread, "truth": truth}

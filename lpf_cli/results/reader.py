@@ -3,48 +3,59 @@
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
 import yaml
 
+from lpf_cli.dotted import Settings
 from lpf_cli.errors import InputError, suggest
 from lpf_cli.results.files import open_stored
-from lpf_cli.results.variables import CHECKPOINT, CONFIG, RESULT
+from lpf_cli.results.ratios import Ratio, ratio_of
+from lpf_cli.results.variables import CHECKPOINT, CONFIG, GROWING, RESULT, VARIABLES
 
-_LARGE = ("snapshots/", "initial/")
+_LARGE = ("snapshots/", "initial/", "history/")
 
 
-def _read(data: h5py.Dataset, index: Any = ()) -> np.ndarray:
+def _read(data: h5py.Dataset, index: int | slice | tuple[()] = ()) -> np.ndarray:
     return np.array(data.asstr()[index] if data.dtype.kind == "O" else data[index])
+
+
+def _dimensions(data: h5py.Dataset) -> tuple[str, ...]:
+    if data.is_scale:
+        return (data.name.lstrip("/"),)
+    return tuple(next(iter(scales.keys()), "") for scales in data.dims)
 
 
 class Result:
     """One run. `result["analysis/rmse"]` is an array, with dimensions as in docs/results.md.
 
     Attributes: `path` (of run.h5), `status`, `config` (a dict), `fields`, `cycles` (the number
-    done) and `attrs` (all root attributes). No file is held open.
+    done), `dimensions` (of each variable) and `attrs` (all root attributes). No file is held open.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._arrays: dict[str, np.ndarray] = {}
         self._shapes: dict[str, tuple[int, ...]] = {}
+        self.dimensions: dict[str, tuple[str, ...]] = {}
+        self._meanings: dict[str, str] = {}
 
-        def note(name: str, item: Any) -> None:
+        def note(name: str, item: object) -> None:
             if isinstance(item, h5py.Dataset):
-                self._shapes[name] = item.shape
+                self._shapes[name], self.dimensions[name] = item.shape, _dimensions(item)
+                if name not in VARIABLES:
+                    self._meanings[name] = str(item.attrs.get("long_name", ""))
                 if not name.startswith(_LARGE):
                     self._arrays[name] = _read(item)
 
         with open_stored(path) as file:
             if "status" not in file.attrs:
                 raise InputError(f"{path} is not a run's result. Give its {RESULT} or its folder.")
-            self.attrs: dict[str, Any] = dict(file.attrs)
+            self.attrs: Settings = dict(file.attrs)
             file.visititems(note)
         self.status: str = self.attrs["status"]
-        self.config: dict[str, Any] = yaml.safe_load(self.attrs["config"])
+        self.config: Settings = yaml.safe_load(self.attrs["config"])
         self.fields: tuple[str, ...] = tuple(self["field"])
         self.cycles = len(self["cycle"])
 
@@ -77,11 +88,24 @@ class Result:
         return self._entry(f"snapshots/{name}", range(len(self["snapshot"]))[index])
 
     def time_mean(self, name: str, spinup: int | None = None) -> np.ndarray:
-        """A variable's mean over the cycles after `spinup`, leaving out those where it is NaN."""
-        values = self[name][spinup_of(self, spinup) :]
-        counted = ~np.isnan(values)
-        with np.errstate(invalid="ignore"):
-            return np.where(counted, values, 0).sum(axis=0) / counted.sum(axis=0)
+        """A variable's mean over the times after cycle `spinup`, leaving out any NaN.
+
+        For a ratio, such as `spread_error` or `rb`, it is the ratio of time means.
+        """
+        series = parts_of(self, name)
+        late = after_spinup(self, self.dimensions[name][0], spinup)
+        return series.pooled(lambda values: values[late].sum(axis=0, dtype=float))[()]
+
+
+def meaning_of(result: Result, name: str) -> str:
+    return VARIABLES[name].meaning if name in VARIABLES else result._meanings[name]
+
+
+def parts_of(result: Result, name: str) -> Ratio:
+    """A series in time, ready to be averaged."""
+    if name in result and not set(result.dimensions[name][:1]) & set(GROWING):
+        raise InputError(f"'{name}' does not vary in time. Read it with result['{name}'].")
+    return ratio_of(name, result.__getitem__, result.config["particles"])
 
 
 def spinup_of(result: Result, spinup: int | None = None) -> int:
@@ -89,8 +113,18 @@ def spinup_of(result: Result, spinup: int | None = None) -> int:
     if spinup is None:
         spinup = result.config["spinup"]
         if spinup is None or spinup >= result.cycles:
-            spinup = result.cycles // 2
+            spinup = 0 if is_forecast(result) else result.cycles // 2
     return spinup
+
+
+def after_spinup(result: Result, axis: str, spinup: int | None) -> np.ndarray:
+    """Which entries along `cycle`, `snapshot` or `step` belong to cycles after the spin-up."""
+    steps = result.config["obs"]["every"] if axis == "step" else 1
+    return np.isin(-(-result[axis] // steps), result["cycle"][spinup_of(result, spinup) :])
+
+
+def is_forecast(result: Result) -> bool:
+    return bool(result.config.get("forecast_from"))
 
 
 def load(path: str | os.PathLike[str]) -> Result:

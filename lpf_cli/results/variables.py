@@ -2,14 +2,25 @@
 
 from typing import NamedTuple
 
+from lpf_cli.scores.case import SCORES
+
 FORMAT_VERSION = 1
 RESULT, CHECKPOINT, CONFIG = "run.h5", "checkpoint.h5", "config.yaml"
 GROWING = ("cycle", "snapshot", "step")
+STAGES = ("forecast", "analysis")
+HISTORY_POINTS = 256
+OWN_DIAGNOSTIC = "recorded by the filter"
+"""The meaning of a diagnostic that nothing declares."""
 
 
 class Variable(NamedTuple):
     dimensions: tuple[str, ...]
     meaning: str
+
+
+def history_stride(points: int) -> int:
+    """`history/*` holds the points this far apart, from the first."""
+    return -(-points // HISTORY_POINTS)
 
 
 def _declare(group: str, dimensions: str, **meanings: str) -> dict[str, Variable]:
@@ -32,6 +43,8 @@ VARIABLES = {
         floored="members floored after the analysis",
         reruns_rescued="reruns kept by MCMC jitter or steering that were rescued",
         truth_rescued="whether the truth's window was rescued",
+        weights_dropped="whether unequal weights were reset though no block resampled",
+        steering_skipped="whether steering was left out because its probes blew up",
     ),
     **_declare(
         "diagnostics",
@@ -42,6 +55,8 @@ VARIABLES = {
         mcmc_proposed="MCMC proposals",
         mcmc_accepted="MCMC proposals accepted",
         mcmc_iterations="rounds of MCMC proposals, over all stages",
+        inflation="factor by which the anomalies were inflated",
+        radius="localization radius",
     ),
     **_declare("timing", "cycle phase", seconds="wall time"),
     **_declare(
@@ -56,7 +71,26 @@ VARIABLES = {
         truth="true state",
         mean="analysis mean",
         spread="analysis standard deviation",
+        smoothed="smoothed mean",
     ),
+    **_declare("snapshots", "snapshot member field y x", members="members after the analysis"),
+    **_declare("snapshots", "snapshot member", weights="the members' weights"),
+    **_declare(
+        "history",
+        "cycle field point",
+        truth="true state",
+        mean="analysis mean",
+        spread="analysis standard deviation",
+    ),
+    **_declare("smoothed", "cycle field", rmse_mean="root mean square error of the smoothed mean"),
+    **_declare(
+        "parameters",
+        "cycle parameter",
+        mean="estimate of the parameter",
+        spread="standard deviation of the estimate",
+    ),
+    **_declare("parameters", "parameter", truth="the truth's value of the parameter"),
+    **_declare("", "y x", mask="whether the cell is active"),
     **_declare("snapshots", "snapshot y x", observed="whether the cell holds an observation"),
     **_declare(
         "spectra",
@@ -77,23 +111,13 @@ VARIABLES = {
     ),
     **_declare("trace", "step member field", members="members at trace.point"),
 }
-for _stage in ("forecast", "analysis"):
+for _stage in STAGES:
+    for _name, _score in SCORES.items():
+        VARIABLES |= _declare(_stage, f"cycle {_score.dimensions}", **{_name: _score.meaning})
     VARIABLES |= _declare(
         _stage,
         "cycle field",
-        emre="ensemble mean relative error",
-        rb="relative bias",
-        res="relative ensemble spread",
-        rmse="members' root mean square error, averaged over observed points",
-        crps="continuous ranked probability score, averaged over observed points",
-        rmse_mean="root mean square error of the ensemble mean, over the domain",
-        spread="root mean ensemble variance, over the domain",
-        crps_domain="continuous ranked probability score, averaged over the domain",
-        spread_error="spread over error, one if calibrated",
-        coverage_50="share of points where the central 50% interval holds the truth",
-        coverage_90="share of points where the central 90% interval holds the truth",
         innovation_mean="mean of observed minus predicted",
         innovation_rms="root mean square of observed minus predicted",
-        crps_obs="continuous ranked probability score against the observations",
+        crps_obs="CRPS against the assimilated observations",
     )
-    VARIABLES |= _declare(_stage, "cycle field rank", rank_histogram="points at each rank")

@@ -1,1 +1,1 @@
-"""Pure functions of arrays."""
+"""Scores of an ensemble. A new one is a function of a `Case`, in any module of this package."""

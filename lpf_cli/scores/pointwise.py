@@ -1,149 +1,46 @@
-"""One fused pass over an ensemble that yields everything the scores are made of."""
+"""How an ensemble of members fⁱ with weights wⁱ stands against a truth f, point by point."""
 
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from lpf_cli import kernels
 from lpf_cli.compute.workers import Workers, pieces
-from lpf_cli.kernels.hints import align_stack, prefetch
-from lpf_cli.kernels.jit import kernel, piece
-from lpf_cli.kernels.matmul import copy, slab_line
-from lpf_cli.kernels.simd import (
-    PAD,
-    if_less,
-    lanes,
-    load,
-    maximum,
-    minimum,
-    offset,
-    pointer,
-    store,
-    zeros,
-)
 
-TILE = 4 * PAD
 POINTS_PER_TASK = 4096
 ERROR, VARIANCE, CRPS, BELOW = range(4)
+_DEGENERATE = 1e-6
 
 
 class Pointwise(NamedTuple):
     maps: np.ndarray
-    """(4, fields, points): the mean's error, the variance, the CRPS, the weight below the truth."""
+    """(4, fields, points): m − f, with m the mean; Σ wⁱ (fⁱ − m)²; the CRPS; Σ wⁱ [fⁱ < f]."""
     squares: np.ndarray
-    """(2, fields, members): each member's squared distance from the truth, and from the mean."""
+    """(2, fields, members): ‖fⁱ − f‖² and ‖fⁱ − m‖²."""
 
 
-@cache
-def sorting_network(count: int) -> np.ndarray:
-    """Batcher's merge exchange: pairs which, each put in order in turn, sort `count` things."""
-    rounds, index = [np.empty((0, 2), np.int64)], np.arange(count)
-    top = p = 1 << max((count - 1).bit_length() - 1, 0)
-    while p:
-        q, r, distance = top, 0, p
-        while distance:
-            first = index[(index & p == r) & (index + distance < count)]
-            rounds.append(np.stack([first, first + distance], axis=1))
-            distance, q, r = q - p, q // 2, p
-        p //= 2
-    return np.concatenate(rounds)
+def variance_correction(weights: np.ndarray) -> float:
+    """1 / (1 − Σ w²), which makes a weighted variance unbiased: N / (N − 1) for equal weights.
 
-
-@piece
-def _sort(tile: Any, tile_weights: Any, network: Any, equal: bool, ahead: Any) -> None:
-    """Sort each column of the tile, and its weights with it unless they are all equal.
-
-    Memory is idle meanwhile, so the next tile is fetched: `ahead` is its address and shape.
+    It is bounded, so that the spread is zero and not 0/0 once one member has all the weight.
     """
-    upcoming, members, apart = ahead
-    for pair in range(len(network)):
-        member, vector = divmod(pair, TILE // lanes(tile))
-        prefetch(upcoming, min(member, members - 1) * apart + vector * lanes(tile))
-        low, high = network[pair, 0] * TILE, network[pair, 1] * TILE
-        for i in range(0, TILE, lanes(tile)):
-            a, b = load(tile, low + i), load(tile, high + i)
-            store(tile, low + i, minimum(a, b))
-            store(tile, high + i, maximum(a, b))
-            if not equal:
-                of_a, of_b = load(tile_weights, low + i), load(tile_weights, high + i)
-                # Storing a selection would compile to masked stores, which are slow.
-                moved = if_less(b, a, of_b - of_a, 0.0)
-                store(tile_weights, low + i, of_a + moved)
-                store(tile_weights, high + i, of_b - moved)
-
-
-@kernel
-def _survey(
-    slab: Any, truth: Any, weights: Any, equal: bool, network: Any,
-    field: int, low: int, high: int, maps: Any,
-) -> Any:  # fmt: skip
-    align_stack()
-    members = len(slab)
-    scratch = np.zeros((4 * members + 5) * TILE, slab.dtype)
-    tile = pointer(scratch)
-    tile_weights, sums = offset(tile, members * TILE), offset(tile, 2 * members * TILE)
-    results, true = offset(tile, 4 * members * TILE), offset(tile, (4 * members + 4) * TILE)
-    step = lanes(tile)
-    for start in range(low, high, TILE):
-        width = min(TILE, high - start)
-        copy(true, offset(pointer(truth), field * truth.shape[1] + start), width)
-        for m in range(members):
-            copy(offset(tile, m * TILE), slab_line(slab, m, field, start), width)
-            for i in range(width, TILE):
-                tile[m * TILE + i] = true[i]
-
-        for i in range(0, TILE, step):
-            # From here on the tile holds errors, which keeps sums accurate in float32.
-            mean = below = variance = zeros(tile)
-            for m in range(members):
-                error = load(tile, m * TILE + i) - load(true, i)
-                store(tile, m * TILE + i, error)
-                mean = mean + weights[m] * error
-                below = below + if_less(error, 0.0, weights[m], 0.0)
-            for m in range(members):
-                error = load(tile, m * TILE + i)
-                square = (error - mean) * (error - mean)
-                variance = variance + weights[m] * square
-                store(sums, 2 * m * step, load(sums, 2 * m * step) + error * error)
-                store(sums, (2 * m + 1) * step, load(sums, (2 * m + 1) * step) + square)
-                if not equal:
-                    store(tile_weights, m * TILE + i, weights[m])
-            store(results, ERROR * TILE + i, mean)
-            store(results, VARIANCE * TILE + i, variance)
-            store(results, BELOW * TILE + i, below)
-
-        # The CRPS is twice the mean pinball loss of the sorted members as quantiles.
-        upcoming = slab_line(slab, 0, field, start + TILE)
-        _sort(tile, tile_weights, network, equal, (upcoming, members, slab[0].size))
-        for i in range(0, TILE, step):
-            level = loss = zeros(tile)
-            for m in range(members):
-                error = load(tile, m * TILE + i)
-                weight = zeros(tile) + weights[m] if equal else load(tile_weights, m * TILE + i)
-                loss = loss + weight * (maximum(error, 0.0) - error * (level + 0.5 * weight))
-                level = level + weight
-            store(results, CRPS * TILE + i, 2 * loss)
-        for k in range(4):
-            copy(slab_line(maps, k, field, start), offset(results, k * TILE), width)
-
-    squares = np.zeros((2, members))
-    for line in range(2 * members):
-        for i in range(step):
-            squares[line % 2, line // 2] += scratch[2 * members * TILE + line * step + i]
-    return squares
+    return 1 / max(1 - float(weights.dot(weights)), _DEGENERATE)
 
 
 def survey(slab: np.ndarray, truth: np.ndarray, weights: np.ndarray, workers: Workers) -> Pointwise:
     """Compare a weighted `slab` (members, fields, points) with `truth` (fields, points)."""
     members, fields, points = slab.shape
     maps = np.empty((4, fields, points), slab.dtype)
-    truth = np.ascontiguousarray(truth, slab.dtype)
-    equal = bool(weights.min() == weights.max())
-    shared = (slab, truth, weights.astype(slab.dtype), equal, sorting_network(members))
+    given = (
+        np.ascontiguousarray(slab),
+        np.ascontiguousarray(truth, slab.dtype),
+        weights.astype(slab.dtype),
+        kernels.survey.sorting_network(members),
+    )
     # The tasks ignore the number of threads, so the sums do too.
-    tasks = [(field, part) for field in range(fields) for part in pieces(points, POINTS_PER_TASK)]
-    parts = workers.map(lambda t: _survey(*shared, t[0], t[1].start, t[1].stop, maps), tasks)
+    tasks = [(k, p.start, p.stop) for k in range(fields) for p in pieces(points, POINTS_PER_TASK)]
+    parts = workers.map(lambda task: kernels.survey.survey(*given, *task, maps), tasks)
     squares = np.zeros((2, fields, members))
-    for (field, _), part in zip(tasks, parts, strict=True):
+    for (field, _, _), part in zip(tasks, parts, strict=True):
         squares[:, field] += part
     return Pointwise(maps, squares)

@@ -9,7 +9,15 @@ def zonal_power(fields: np.ndarray, grid: Grid) -> np.ndarray:
     """Power (fields, x.size // 2 + 1) by waves per domain, which sums to each mean square.
 
     Between walls the waves are cosines, with each half-wave counted with the whole one below.
+    Masked cells count as zero, and the mean square is that of the active ones.
     """
+    if not grid.masked:
+        return _power(fields, grid)
+    filled = np.where(grid.active, fields.reshape(len(fields), -1), 0)
+    return _power(filled, grid) / grid.active.mean()
+
+
+def _power(fields: np.ndarray, grid: Grid) -> np.ndarray:
     size = grid.x.size
     rows = fields.reshape(len(fields), -1, size)
     if grid.x.periodic:
