@@ -25,15 +25,15 @@ def sweep(run):
 def test_summary_gives_the_mean_and_standard_error_across_seeds(lpf, sweep):
     rows = json.loads(lpf("summary . --format json")[1])
     assert [(row["obs.sigma"], row["seeds"]) for row in rows] == [(2, 3), (10, 3)]
-    means = [result["analysis/rb"][3:].mean() for result in sweep[3:]]
-    assert rows[0]["rb_x"] == pytest.approx(np.mean(means))
-    assert rows[0]["rb_x_se"] == pytest.approx(np.std(means, ddof=1) / np.sqrt(3))
+    means = [result["analysis/rmse_mean"][3:].mean() for result in sweep[3:]]
+    assert rows[0]["rmse_mean_x"] == pytest.approx(np.mean(means))
+    assert rows[0]["rmse_mean_x_se"] == pytest.approx(np.std(means, ddof=1) / np.sqrt(3))
     table = list(csv.DictReader(io.StringIO(lpf("summary . --format csv --columns rb_x")[1])))
     assert list(table[0]) == ["obs.sigma", "seeds", "rb_x", "rb_x_se"]
     assert float(table[0]["rb_x"]) == rows[0]["rb_x"]
     assert lpf("summary .")[1].split()[:2] == ["obs.sigma", "seeds"]
     last = json.loads(lpf("summary run0 --format json --spinup 5 --stage forecast")[1])[0]
-    assert (last["rb_x"], last["rb_x_se"]) == (sweep[0]["forecast/rb"][-1, 0], None)
+    assert (last["rb_x"], last["rb_x_se"]) == (pytest.approx(sweep[0]["forecast/rb"][-1, 0]), None)
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,7 @@ def test_numbers_are_rounded_to_their_error(value, error, text):
 def test_plots_are_labelled_by_what_varied_with_bands_across_seeds(sweep):
     figure = series.scores(group_runs(sweep)[0], "analysis", None)
     assert [text.get_text() for text in figure.legends[0].texts] == ["obs.sigma=2", "obs.sigma=10"]
-    expected = np.mean([result["analysis/emre"][:, 0] for result in sweep[3:]], axis=0)
+    expected = np.mean([result["analysis/rmse_mean"][:, 0] for result in sweep[3:]], axis=0)
     np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), expected)
     assert len(figure.axes[0].collections) == 2
 

@@ -21,7 +21,7 @@ def main(arguments: Namespace) -> None:
             drawn += 1
         if not drawn:
             raise InputError(f"These runs hold nothing for {arguments.only}. Drop --only.")
-        for run, label, ending in first_runs(groups) if arguments.animate else ():
+        for run, label, peers, ending in first_runs(groups) if arguments.animate else ():
             path = writable(folder / f"animation{ending}.gif")
-            animate(run, label, path)
+            animate(run, label, peers, path)
             print(path, flush=True)

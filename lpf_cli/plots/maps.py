@@ -1,154 +1,156 @@
-"""Pictures of one run's fields."""
+"""Pictures of one run's fields. `peers` are the runs that it is compared with, itself included."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.animation import PillowWriter
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from lpf_cli.plots.style import COLOURS, heading, panels, symbol
+from lpf_cli.plots.canvas import LAND, centres, dimensions, limits_of, map_panels, paint, paint_map
+from lpf_cli.plots.labels import TimeAxis, label_space, moment, symbol, unit, with_unit
+from lpf_cli.plots.states import Layers, at_snapshot, draw_band, over_time, shared_limits
+from lpf_cli.plots.style import COLOURS, heading, legend_below, letter, panels
+from lpf_cli.results.columns import observed_fields
 from lpf_cli.results.reader import Result
-from lpf_cli.results.summary import observed_fields
 
-Limits = tuple[float, float]
-
-
-def _is_line(run: Result) -> bool:
-    return len(run["y"]) == 1
+FEW_SITES = 100
 
 
-def _limits(values: np.ndarray, signed: bool = False) -> Limits:
-    low, high = np.nanpercentile(values, [0.2, 99.8])
-    bound = max(-low, high, 1e-30)
-    return (-bound, bound) if signed or low < 0 < high else (low, max(high, low + 1e-30))
-
-
-def _show(axes: Axes, run: Result, values: np.ndarray, title: str, limits: Limits) -> Any:
-    axes.set_title(title)
-    x, y = run["x"], run["y"]
-    if _is_line(run):
-        margin = 0.1 * (limits[1] - limits[0])
-        axes.set(xlabel="x", ylim=(limits[0] - margin, limits[1] + margin))
-        return axes.plot(x, values[0], color=COLOURS[0])[0]
-    dx, dy = x[1] - x[0], y[1] - y[0]
-    extent = (x[0] - dx / 2, x[-1] + dx / 2, y[0] - dy / 2, y[-1] + dy / 2)
-    colours = "RdBu_r" if limits[0] == -limits[1] else "viridis"
-    image = axes.imshow(
-        values, colours, vmin=limits[0], vmax=limits[1], origin="lower", extent=extent
-    )
-    axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.05, 1)))
-    axes.tick_params(length=2, labelsize=6.5)
-    return image
-
-
-def _mark_sites(axes: Axes, run: Result, index: int) -> Any:
+def _dot_sites(axes: Axes, run: Result, index: int = -1) -> PathCollection:
     j, i = np.nonzero(run.snapshot("observed", index))
-    # Dots shrink as they crowd, so that the field stays visible.
-    size = float(np.clip(400 / max(len(i), 1), 0.25, 9))
-    if _is_line(run):
+    size = float(np.clip(600 / max(len(i), 1), 0.3, 9))
+    axes.set_title("observed cells")
+    return axes.scatter(centres(run, "x")[i], run["y"][j], size, "k", linewidths=0)
+
+
+def _profile(axes: Axes, run: Result, field: int, index: int = -1) -> None:
+    """A 1-D model's state, with ticks below it at the observed cells."""
+    x = centres(run, "x")
+    draw_band(axes, x, {name: v[field, 0] for name, v in at_snapshot(run, index).items()})
+    sites = x[run.snapshot("observed", index)[0] > 0]
+    if len(sites) and run.fields[field] in observed_fields(run):
         place = axes.get_xaxis_transform()
-        return axes.scatter(
-            run["x"][i], np.full(len(i), 0.03), size, "k", transform=place, linewidths=0
-        )
-    return axes.scatter(run["x"][i], run["y"][j], size, "k", linewidths=0)
+        axes.plot(sites, 0 * sites + 0.02, "k|", ms=3, mew=0.5, transform=place, label="observed")
+    axes.set(title=moment(run, run["snapshot"][index]), ylabel=with_unit(run, run.fields[field]))
+    label_space(axes, run, "x")
 
 
-def _layers(run: Result, index: int) -> dict[str, np.ndarray]:
-    mean, spread = run.snapshot("mean", index), run.snapshot("spread", index)
-    if "snapshots/truth" not in run:
-        return {"mean": mean, "spread": spread}
-    truth = run.snapshot("truth", index)
-    return {"truth": truth, "mean": mean, "error": mean - truth, "spread": spread}
-
-
-def _row(row: Any, run: Result, layers: dict[str, np.ndarray], k: int) -> list[Any]:
-    shared = _limits(next(iter(layers.values()))[k])
-    return [
-        _show(
-            axes,
-            run,
-            values[k],
-            f"{name} ({symbol(run.fields[k])})",
-            shared if name in ("truth", "mean") else _limits(values[k], name == "error"),
-        )
-        for axes, (name, values) in zip(row, layers.items(), strict=True)
-    ]
-
-
-def maps(run: Result, label: str) -> Figure:
-    layers = _layers(run, -1)
-    height = 1.45 if len(layers) == 4 else 2.6
-    figure, grid = panels(
-        len(run.fields), len(layers), height, sharex=True, sharey=not _is_line(run)
+def maps(run: Result, label: str, peers: list[Result]) -> Figure | None:
+    if dimensions(run) < 2:
+        return _space_and_time(run, label, peers) if dimensions(run) else None
+    layers, compared = at_snapshot(run), [at_snapshot(peer) for peer in peers]
+    j, i = np.nonzero(run.snapshot("observed"))
+    crowded = len(i) > FEW_SITES
+    count = len(run.fields) * len(layers) + crowded
+    figure, grid = map_panels(
+        run, count, len(layers) if len(run.fields) > 1 else 3 if count % 2 else 2
     )
-    for k, field in enumerate(run.fields):
-        _row(grid[k], run, layers, k)
-        if field in observed_fields(run):
-            _mark_sites(grid[k, 0], run, -1)
-    heading(figure, f"{label}: cycle {run['snapshot'][-1]}, with the observed sites as dots")
+    cells = [(k, field, name) for k, field in enumerate(run.fields) for name in layers]
+    for axes, (k, field, name) in zip(grid, cells, strict=False):
+        paint_map(axes, run, layers[name][k], shared_limits(compared, name, k), unit(run, field))
+        axes.set_title(f"{name} ({symbol(field)})")
+        if name == "spread" and field in observed_fields(run) and not crowded:
+            axes.scatter(centres(run, "x")[i], run["y"][j], 7, "none", edgecolors="r", lw=0.4)
+    if crowded:
+        _dot_sites(grid[-1], run)
+    rings = ", with rings at the observed cells" * (0 < len(i) <= FEW_SITES)
+    heading(figure, f"{label}: {moment(run, run['snapshot'][-1])}{rings}")
     return figure
 
 
-def animate(run: Result, label: str, path: Path) -> None:
-    """Truth, mean and error of the observed field, a frame for each snapshot."""
+def _space_and_time(run: Result, label: str, peers: list[Result]) -> Figure:
+    (cycles, x, layers), compared = over_time(run), [over_time(peer)[2] for peer in peers]
+    rows = len(layers) // 2 + 1
+    figure, _ = panels(2 * rows * len(run.fields), 2, 1.7)
+    figure.clear()
+    grid, time = figure.add_gridspec(rows * len(run.fields), 2), TimeAxis([run])
+    for k, field in enumerate(run.fields):
+        for place, (name, values) in enumerate(layers.items()):
+            axes = figure.add_subplot(grid[2 * rows * k + place])
+            limits = shared_limits(compared, name, k)
+            paint(axes, time.at(run, cycles), x, values[k], limits, unit(run, field))
+            axes.set(title=f"{name} ({symbol(field)})", facecolor=LAND)
+            time.label(axes)
+            label_space(axes, run, "x", on="y")
+        _profile(figure.add_subplot(grid[rows * (k + 1) - 1, :]), run, k)
+    heading(figure, f"{label}: cycles {cycles[0]}–{cycles[-1]}")
+    return legend_below(figure)
 
-    def layers(index: int) -> dict[str, np.ndarray]:
-        return dict(list(_layers(run, index).items())[:3])
 
-    k = run.fields.index(observed_fields(run)[0])
-    figure, grid = panels(1, len(layers(-1)), 2.2)
-    # The scales are fixed, from frames spread over the run.
-    sample = [layers(int(i)) for i in np.linspace(0, len(run["snapshot"]) - 1, 12)]
-    scales = {name: np.concatenate([frame[name] for frame in sample], 1) for name in sample[0]}
-    artists = _row(grid[0], run, scales, k)
+def animate(run: Result, label: str, peers: list[Result], path: Path) -> None:
+    """The observed field, a frame for each snapshot, on scales from frames all over the runs."""
+    field = observed_fields(run)[0]
+    k = run.fields.index(field)
+    sample: list[Layers] = [
+        at_snapshot(peer, int(index))
+        for peer in peers
+        for index in np.linspace(0, len(peer["snapshot"]) - 1, 8)
+    ]
+    names = list(at_snapshot(run))[:3] if dimensions(run) == 2 else []
+    figure, grid = map_panels(run, len(names) + 1, 4) if names else panels(1, 1, 2.4, 5)
+    meshes = {}
+    for axes, name in zip(grid, names, strict=False):
+        limits = shared_limits(sample, name, k)
+        meshes[name] = paint_map(axes, run, at_snapshot(run)[name][k], limits, unit(run, field))
+        axes.set_title(f"{name} ({symbol(field)})")
+    dots = _dot_sites(grid[-1], run) if names else None
+    letter(figure)
+    low, high = shared_limits(sample, "mean", k)
     writer = PillowWriter(fps=6)
     with writer.saving(figure, str(path), dpi=120):
         for index, cycle in enumerate(run["snapshot"]):
-            for artist, values in zip(artists, layers(index).values(), strict=True):
-                if _is_line(run):
-                    artist.set_ydata(values[k, 0])
-                else:
-                    artist.set_data(values[k])
-            dots = _mark_sites(grid[0, 0], run, index)
-            figure.suptitle(f"{label}: cycle {cycle}")
+            if dots is None:
+                grid[0].clear()
+                _profile(grid[0], run, k, index)
+                grid[0].set(ylim=(low - 0.2 * (high - low), high + 0.2 * (high - low)), title="")
+                grid[0].legend(loc="upper center", ncols=4, fontsize=7)
+            else:
+                layers = at_snapshot(run, index)
+                for name, mesh in meshes.items():
+                    mesh.set_array(layers[name][k])
+                j, i = np.nonzero(run.snapshot("observed", index))
+                dots.set_offsets(np.column_stack([centres(run, "x")[i], run["y"][j]]))
+            heading(figure, f"{label}: {moment(run, cycle)}")
             writer.grab_frame()
             figure.set_layout_engine("none")  # Later frames keep the first one's layout.
-            dots.remove()
 
 
-def signal(run: Result, label: str) -> Figure | None:
+def signal(run: Result, label: str, peers: list[Result]) -> Figure | None:
     """The truth at the start, half way and the end."""
-    if "snapshots/truth" not in run:
+    if "snapshots/truth" not in run or not dimensions(run):
         return None
     cycles, every = run["snapshot"], run.config["obs"]["every"]
     states = {0: run["initial/truth"]}
     if len(cycles) > 1:
         middle = int(np.argmin(np.abs(cycles - cycles[-1] / 2)))
         states |= {cycles[i] * every: run.snapshot("truth", i) for i in (middle, -1)}
-    alone = len(states) == 1
-    shape = (1, len(run.fields)) if alone else (len(run.fields), len(states))
-    figure, grid = panels(*shape, 1.95, sharex=True, sharey=not _is_line(run))
-    for k, row in enumerate(grid.T if alone else grid):
-        limits = _limits(np.stack(list(states.values()))[:, k])
-        for axes, (step, state) in zip(row, states.items(), strict=True):
-            _show(axes, run, state[k], f"{symbol(run.fields[k])} at step {step}", limits)
+    cells = [(k, field, step) for k, field in enumerate(run.fields) for step in states]
+    shape, flat = (len(cells), len(states) if len(states) > 1 else 3), dimensions(run) == 1
+    figure, grid = panels(*shape) if flat else map_panels(run, *shape)
+    for axes, (k, field, step) in zip(grid, cells, strict=True):
+        axes.set_title(f"{symbol(field)} at step {step}")
+        if flat:
+            axes.plot(centres(run, "x"), states[step][k, 0], color=COLOURS[1])
+            axes.set_ylabel(with_unit(run, field))
+            label_space(axes, run, "x")
+        else:
+            limits = limits_of(state[k] for state in states.values())
+            paint_map(axes, run, states[step][k], limits, unit(run, field))
     heading(figure, f"{label}: the truth")
     return figure
 
 
-def layout(run: Result, label: str) -> Figure | None:
-    """The observed sites over the mean, and the blocks with their overlaps."""
-    if _is_line(run) or "blocks/bounds" not in run:
+def layout(run: Result, label: str, peers: list[Result]) -> Figure | None:
+    """The observed cells, and the blocks with their overlaps."""
+    if dimensions(run) < 2 or "blocks/bounds" not in run:
         return None
-    figure, ((left, right),) = panels(1, 2, 3.0)
-    field = observed_fields(run)[0]
-    mean = run.snapshot("mean")[run.fields.index(field)]
-    _show(left, run, mean, f"observed sites over the mean of {symbol(field)}", _limits(mean))
-    _mark_sites(left, run, -1).set_sizes([3])
-    ny, nx = mean.shape
+    figure, (left, right) = map_panels(run, 2, 2)
+    _dot_sites(left, run)
+    ny, nx = len(run["y"]), len(run["x"])
+    right.clear()
     for number, (west, east, south, north) in enumerate(run["blocks/bounds"]):
         colour = COLOURS[number % 7]
         for dx in (-nx, 0, nx):  # A block may wrap around a periodic seam.
@@ -157,7 +159,7 @@ def layout(run: Result, label: str) -> Figure | None:
                 right.add_patch(Rectangle(corner, *size, color=colour, alpha=0.3, linewidth=0.5))
         centre = ((west + east + 1) / 2, (south + north + 1) / 2)
         right.text(*centre, str(number), ha="center", va="center", fontsize=7)
-    right.set(xlim=(0, nx), ylim=(0, ny), aspect="equal", title="blocks, with their overlaps")
+    right.set(xlim=(0, nx), ylim=(0, ny), title="blocks, with their overlaps")
     right.set(xlabel="column", ylabel="row")
     heading(figure, label)
     return figure

@@ -7,20 +7,27 @@ from html import escape
 
 from lpf_cli.plots.catalogue import Drawing, drawings
 from lpf_cli.results.comparison import Group, telling_keys, varied_keys
-from lpf_cli.results.reader import spinup_of
-from lpf_cli.results.summary import notes, summary_rows, summary_table
+from lpf_cli.results.summary import Summary, fitted, legend, notes
 
+PIXELS_PER_INCH = 135
+LINE_CHARACTERS = 140
+FEW_GROUPS = 3
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
        max-width: 72rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 h2 { margin-top: 2.2rem; border-bottom: 1px solid #ccc }
 h3::first-letter { text-transform: uppercase }
-.scroll { overflow-x: auto }
+.scroll { overflow-x: auto; margin: .8rem 0 }
+dl { display: grid; grid-template-columns: max-content auto; gap: 0 1rem; font-size: 13px }
+dt { font-weight: 600 }
+dd { margin: 0 }
+.warnings { border-left: 4px solid #D55E00; background: #fdf3ec; padding: .1rem 1rem }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .6rem; text-align: left; white-space: nowrap }
+#Settings + div td { white-space: normal }
 th { border-bottom: 1px solid #888 }
 tbody tr:nth-child(even) { background: #f3f3f3 }
-img { width: 100%; max-width: 56rem; height: auto }
+img { max-width: 100%; height: auto }
 summary { cursor: pointer; margin: .3rem 0 }
 nav a { margin-right: 1rem }
 """
@@ -43,7 +50,8 @@ def _image(drawing: Drawing, folded: bool) -> str:
     buffer, title = io.BytesIO(), escape(drawing.title)
     drawing.figure.savefig(buffer, format="png", dpi=150)
     data = base64.b64encode(buffer.getvalue()).decode()
-    image = f'<img alt="{title}" src="data:image/png;base64,{data}">'
+    width = round(PIXELS_PER_INCH * drawing.figure.get_figwidth())
+    image = f'<img alt="{title}" width="{width}" src="data:image/png;base64,{data}">'
     return (
         f"<details><summary>{title}</summary>{image}</details>"
         if folded
@@ -51,16 +59,30 @@ def _image(drawing: Drawing, folded: bool) -> str:
     )
 
 
-def _notes(groups: list[Group], remarks: list[str]) -> str:
+def _summary(summary: Summary) -> str:
+    parts = fitted(summary.table(), len(summary.keys) + 1, LINE_CHARACTERS)
+    meanings = "".join(
+        f"<dt>{escape(score)}</dt><dd>{escape(meaning)}</dd>"
+        for score, meaning in legend(summary.columns).items()
+    )
+    html = f"<p>{escape(summary.caption)}</p>{''.join(map(_table, parts))}"
+    if warnings := summary.warnings():
+        link = '<p>Warnings, which the <a href="#Notes">notes</a> explain:</p>'
+        html += f'<div class="warnings">{link}{_list(warnings)}</div>'
+    return f"{html}<dl>{meanings}</dl>"
+
+
+def _notes(groups: list[Group], remarks: list[str], spinup: int | None) -> str:
     keys, parts = telling_keys(groups), [_list(remarks)] * bool(remarks)
     for group in groups:
-        found = [f"Seed {run.config['seed']}: {note}" for run in group.runs for note in notes(run)]
+        found = [
+            f"Seed {r.config['seed']}: {note}" for r in group.runs for note in notes(r, spinup)
+        ]
         if found:
-            opened = " open" * (len(groups) < 4)
-            warnings = [word for word in ("collapsed", "drifting") if word in " ".join(found)]
-            label = escape(": ".join([group.label(keys), *warnings]))
+            opened = " open" * (len(groups) <= FEW_GROUPS)
+            label = escape(group.label(keys))
             parts.append(f"<details{opened}><summary>{label}</summary>{_list(found)}</details>")
-    return "".join(parts) or "<p>Nothing was skipped or repaired, and no ensemble collapsed.</p>"
+    return "".join(parts) or "<p>Nothing was skipped or repaired, and no run raised an alarm.</p>"
 
 
 def _settings(groups: list[Group]) -> str:
@@ -79,17 +101,13 @@ def _settings(groups: list[Group]) -> str:
 def page(
     title: str, groups: list[Group], remarks: list[str], stage: str, spinup: int | None
 ) -> str:
-    spans = {f"{spinup_of(run, spinup) + 1}–{run.cycles}" for group in groups for run in group.runs}
-    cycles = ", ".join(sorted(spans))
-    table = summary_table(groups, summary_rows(groups, stage, spinup))
     figures = (
-        _image(drawing, folded=drawing.name.startswith("maps_"))
+        _image(drawing, folded=drawing.of_one_run and len(groups) > FEW_GROUPS)
         for drawing in drawings(groups, stage, spinup)
     )
     sections = {
-        "Summary": f"<p>{stage.capitalize()} scores: the mean over cycles {cycles}"
-        f", ± the standard error across seeds.</p>{_table(table)}",
-        "Notes": _notes(groups, remarks),
+        "Summary": _summary(Summary(groups, stage, spinup)),
+        "Notes": _notes(groups, remarks, spinup),
         "Figures": "".join(figures),
         "Settings": _settings(groups),
     }

@@ -1,201 +1,189 @@
 """Figures that overlay configurations: series in time, histograms and spectra."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
-
 import numpy as np
 from matplotlib.figure import Figure
 
-from lpf_cli.plots.style import Lines, log_axis, panels, symbol
+from lpf_cli.plots.labels import symbol, unit, units_of
+from lpf_cli.plots.overlay import Curve, Panel, by_cycle, overlay
+from lpf_cli.results.columns import observed_fields
 from lpf_cli.results.comparison import Group, mean_distance
-from lpf_cli.results.reader import Result, spinup_of
-from lpf_cli.results.summary import observed_fields
+from lpf_cli.results.ratios import Ratio
+from lpf_cli.results.reader import Result, meaning_of
+from lpf_cli.results.variables import OWN_DIAGNOSTIC
 
-Curve = Callable[[Result], tuple[np.ndarray, np.ndarray]]
-
-
-class Panel(NamedTuple):
-    title: str
-    needs: str
-    """The variable that a run must have to appear."""
-    curve: Curve
-    log: bool = False
-    ideal: float | None = None
-    x_label: str = ""
-
-
-def _draw(groups: list[Group], wanted: list[Panel], columns: int = 3) -> Figure | None:
-    wanted = [panel for panel in wanted if any(group.has(panel.needs) for group in groups)]
-    if not wanted:
-        return None
-    lines, columns = Lines(groups), min(columns, len(wanted))
-    by_step = len({group.settings["obs.every"] for group in groups}) > 1
-    figure, grid = panels(-(-len(wanted) // columns), columns, 1.75 if len(wanted) > 2 else 2.3)
-    for axes, panel in zip(grid.flat, wanted, strict=False):
-        positive = False
-        for group in filter(lambda group: group.has(panel.needs), groups):
-            xs, ys = zip(*map(panel.curve, group.runs), strict=True)
-            x = min(xs, key=len)
-            if by_step and not panel.x_label:
-                x = x * group.settings["obs.every"]
-            samples = np.stack([y[: len(x)] for y in ys]).astype(float)
-            positive |= bool((samples > 0).any())
-            lines.draw(axes, group, x, samples)
-        axes.set(title=panel.title, xlabel=panel.x_label or ("model step" if by_step else "cycle"))
-        if panel.log and positive:
-            log_axis(axes)
-        else:
-            axes.yaxis.set_major_formatter("{x:.6g}")
-        if panel.x_label == "waves per domain" and positive:
-            log_axis(axes, "x")
-        if panel.ideal is not None:
-            axes.axhline(panel.ideal, color="0.6", linewidth=0.6, zorder=0)
-    for axes in grid.flat[len(wanted) :]:
-        axes.remove()
-    lines.legend(figure)
-    return figure
+MOST_FIELDS = 6
+FEWEST_WAVES = 4
+_TITLES = {
+    "emre": "EMRE",
+    "rb": "RB",
+    "res": "RES",
+    "rmse": "RMSE at sites",
+    "crps": "CRPS at sites",
+    "rmse_mean": "RMSE of the mean",
+    "spread": "spread",
+    "crps_domain": "CRPS",
+    "spread_error": "spread / error",
+    "coverage_90": "90% coverage",
+    "innovation_mean": "mean innovation",
+    "innovation_rms": "RMS innovation",
+    "crps_obs": "CRPS against observations",
+    "holdout_rmse": "held-out RMSE",
+    "holdout_crps": "held-out CRPS",
+    "holdout_coverage_90": "held-out 90% coverage",
+}
+_DIAGNOSTICS = {
+    "ess": ("ESS before assimilation", "members"),
+    "tempering_steps": ("tempering steps", "steps per block"),
+    "particle_share": ("particle step's share", "share of the likelihood"),
+    "inflation": ("inflation", "factor, mean of blocks"),
+    "radius": ("localization radius", "cells, mean of blocks"),
+    "rejected": ("observations rejected", "count per cycle"),
+}
 
 
-def _by_cycle(title: str, name: str, index: int | None = None, **options: Any) -> Panel:
-    """A variable against the cycle: one of its columns, or else its mean over blocks."""
-
-    def curve(run: Result) -> tuple[np.ndarray, np.ndarray]:
-        values = run[name].reshape(run.cycles, -1)
-        return run["cycle"], values.mean(axis=1) if index is None else values[:, index]
-
-    return Panel(title, name, curve, **options)
-
-
-def _fields(groups: list[Group], observed_only: bool = False) -> list[tuple[int, str]]:
-    """(index, symbol), with the observed fields first."""
+def _fields(groups: list[Group]) -> list[str]:
+    """The observed ones first."""
     run = groups[0].runs[0]
-    names = dict.fromkeys([*observed_fields(run), *(() if observed_only else run.fields)])
-    return [(run.fields.index(name), symbol(name)) for name in names]
+    return list(dict.fromkeys([*observed_fields(run), *run.fields]))[:MOST_FIELDS]
+
+
+def _score(groups: list[Group], stage: str, score: str, field: str) -> Panel:
+    run, name = groups[0].runs[0], f"{stage}/{score}"
+    title = "smoothed RMSE" if stage == "smoothed" else _TITLES[score]
+    curve = by_cycle(name, run.fields.index(field))
+    panel = Panel(f"{title} ({symbol(field)})", units_of(run, field), name, curve)
+    if score in ("emre", "rb", "res"):
+        return panel._replace(y_label="relative to the truth", log="y")
+    if score == "spread_error":
+        return panel._replace(y_label="ratio", log="y", ideal=1)
+    if score.endswith("coverage_90"):
+        return panel._replace(y_label="share", ideal=0.9)
+    return panel._replace(log="y") if score in ("rmse_mean", "spread", "crps_domain") else panel
 
 
 def scores(groups: list[Group], stage: str, spinup: int | None) -> Figure | None:
-    relative = [
-        _by_cycle(f"{score.upper()}({name})", f"{stage}/{score}", k, log=True)
-        for k, name in _fields(groups)
-        for score in ("emre", "rb", "res")
-    ]
-    titles = {
-        "rmse": "RMSE",
-        "crps": "CRPS",
-        "rmse_mean": "RMSE of the mean ",
-        "innovation_mean": "mean innovation ",
-        "innovation_rms": "RMS innovation ",
-        "crps_obs": "CRPS against observations ",
-    }
-    observed = [
-        _by_cycle(f"{title}({name})", f"{stage}/{score}", k)
-        for k, name in _fields(groups, observed_only=True)
-        for score, title in titles.items()
-    ]
-    return _draw(groups, relative + observed)
+    fields, with_truth = _fields(groups), [group.has("analysis/rb") for group in groups]
+    observed = observed_fields(groups[0].runs[0])[:MOST_FIELDS]
+
+    def rows(names: str, fields: list[str], stage: str = stage) -> list[Panel]:
+        return [_score(groups, stage, name, field) for field in fields for name in names.split()]
+
+    if groups[0].text("model") == "shallow_water" and any(with_truth):  # As the paper has them.
+        wanted = rows("emre rb res", fields) + rows("rmse crps rmse_mean", observed)
+    else:
+        wanted = rows("rmse_mean spread crps_domain", fields)
+    wanted += rows("holdout_rmse holdout_crps holdout_coverage_90", fields)
+    if not all(with_truth):
+        wanted += rows("innovation_mean innovation_rms crps_obs", observed)
+    return overlay(groups, wanted + rows("rmse_mean", fields, "smoothed"))
 
 
 def calibration(groups: list[Group], stage: str, spinup: int | None) -> Figure | None:
     name = f"{stage}/rank_histogram"
 
-    def ranks(k: int) -> Curve:
-        def curve(run: Result) -> tuple[np.ndarray, np.ndarray]:
-            counts = run.time_mean(name, spinup)[k]
-            return np.linspace(0, 1, len(counts)), counts / counts.mean()
+    def ranks(field: str) -> Panel:
+        def curve(run: Result) -> tuple[np.ndarray, Ratio]:
+            counts = run.time_mean(name, spinup)[run.fields.index(field)]
+            return np.linspace(0, 1, len(counts)), Ratio.of(counts, counts.mean())
 
-        return curve
+        title, x_label = f"rank histogram ({symbol(field)})", "rank of the truth / N"
+        return Panel(title, "relative frequency", name, curve, "y", 1, x_label, None)
 
     wanted = []
-    for k, field in _fields(groups):
-        wanted += [
-            Panel(f"rank histogram ({field})", name, ranks(k), True, 1, "rank of the truth / N"),
-            _by_cycle(f"spread / error ({field})", f"{stage}/spread_error", k, log=True, ideal=1),
-            _by_cycle(f"90% coverage ({field})", f"{stage}/coverage_90", k, ideal=0.9),
-            _by_cycle(f"whole-domain CRPS ({field})", f"{stage}/crps_domain", k),
-        ]
-    return _draw(groups, wanted, 4 if len(wanted) > 4 else 2)
+    for field in _fields(groups):
+        wanted += [ranks(field)]
+        wanted += [_score(groups, stage, score, field) for score in ("spread_error", "coverage_90")]
+    ratio = "forecast/innovation_ratio"
+    wanted += [Panel("innovation² / expected", "ratio", ratio, by_cycle(ratio), "y", 1)]
+    return overlay(groups, wanted)
 
 
 def spectra(groups: list[Group], stage: str, spinup: int | None) -> Figure | None:
-    def power(run: Result, name: str, k: int) -> np.ndarray:
-        return run[f"spectra/{name}"][_late_snapshots(run, spinup), k, 1:].mean(axis=0)
+    first = groups[0].runs[0]
+    if "wavenumber" not in first or len(first["wavenumber"]) <= FEWEST_WAVES:
+        return None
 
-    def panel(title: str, name: str, k: int, ratio: bool = False) -> Panel:
-        def curve(run: Result) -> tuple[np.ndarray, np.ndarray]:
-            values = power(run, name, k)
-            return run["wavenumber"][1:], np.sqrt(
-                power(run, "spread", k) / values
-            ) if ratio else values
+    def panel(field: str, name: str, over: str = "") -> Panel:
+        def power(run: Result, name: str) -> np.ndarray:
+            return np.asarray(run.time_mean(f"spectra/{name}", spinup)[run.fields.index(field), 1:])
 
-        return Panel(
-            title, f"spectra/{name}", curve, True, 1 if ratio else None, "waves per domain"
-        )
+        def curve(run: Result) -> tuple[np.ndarray, Ratio]:
+            values = power(run, name)
+            ratio = Ratio.of(values, power(run, over), 0.5) if over else Ratio.of(values)
+            return run["wavenumber"][1:], ratio
 
-    wanted = []
-    for k, field in _fields(groups):
-        wanted += [
-            panel(f"error power ({field})", "error", k),
-            panel(f"spread power ({field})", "spread", k),
-            panel(f"spread / error ({field})", "error", k, ratio=True),
-        ]
-    return _draw(groups, wanted)
+        title = f"{name} / {over}" if over else f"{name} power"
+        y_label = "ratio" if over else f"({units_of(first, field)})²"
+        needs, ideal = f"spectra/{over or name}", 1 if over else None
+        title = f"{title} ({symbol(field)})"
+        return Panel(title, y_label, needs, curve, "xy", ideal, "waves per domain", None)
+
+    kinds = (("error", ""), ("spread", ""), ("spread", "error"))
+    return overlay(groups, [panel(field, *kind) for field in _fields(groups) for kind in kinds])
 
 
-def _late_snapshots(run: Result, spinup: int | None) -> np.ndarray:
-    return run["snapshot"] >= min(spinup_of(run, spinup) + 1, run["snapshot"][-1])
+def own_diagnostics(run: Result) -> list[str]:
+    return [name for name in run if meaning_of(run, name) == OWN_DIAGNOSTIC]
 
 
 def diagnostics(groups: list[Group], stage: str, spinup: int | None) -> Figure | None:
-    def ratio(title: str, above: str, below: str) -> Panel:
-        def curve(run: Result) -> tuple[np.ndarray, np.ndarray]:
+    runs = [run for group in groups for run in group.runs]
+
+    def ratio(title: str, y_label: str, above: str, below: str) -> Panel:
+        def curve(run: Result) -> tuple[np.ndarray, Ratio]:
             top, bottom = (run[f"diagnostics/{name}"].sum(axis=1) for name in (above, below))
-            return run["cycle"], top / bottom
+            return run["cycle"], Ratio.of(top, bottom)
 
-        return Panel(title, f"diagnostics/{above}", curve)
+        return Panel(title, y_label, f"diagnostics/{above}", curve)
 
-    def total(run: Result) -> tuple[np.ndarray, np.ndarray]:
-        return run["cycle"], np.cumsum(run["diagnostics/rescued"] + run["diagnostics/lost"])
+    def troubled(run: Result) -> tuple[np.ndarray, Ratio]:
+        total = np.cumsum(run["diagnostics/rescued"] + run["diagnostics/lost"])
+        return run["cycle"], Ratio.of(total)
 
-    return _draw(
-        groups,
-        [
-            _by_cycle("ESS before assimilation", "diagnostics/ess"),
-            _by_cycle("tempering steps per block", "diagnostics/tempering_steps"),
-            Panel("members rescued or lost so far", "diagnostics/rescued", total),
-            ratio("MCMC iterations per step", "mcmc_iterations", "tempering_steps"),
-            ratio("MCMC acceptance rate", "mcmc_accepted", "mcmc_proposed"),
-            _by_cycle("particle step's share of the likelihood", "diagnostics/particle_share"),
-        ],
-    )
+    def happened(name: str) -> bool:
+        return any(name in run and np.nan_to_num(run[name]).any() for run in runs)
+
+    texts = {f"diagnostics/{name}": text for name, text in _DIAGNOSTICS.items()}
+    texts = {name: text for name, text in texts.items() if happened(name)}
+    for name in (name for run in runs for name in own_diagnostics(run)):
+        texts[name] = name.partition("/")[2], "mean of blocks"
+    wanted = [Panel(*text, name, by_cycle(name)) for name, text in texts.items()]
+    if happened("diagnostics/rescued") or happened("diagnostics/lost"):
+        title = "members rescued or lost"
+        wanted += [Panel(title, "count so far", "diagnostics/rescued", troubled, legible=None)]
+    wanted += [
+        ratio("MCMC iterations", "per tempering step", "mcmc_iterations", "tempering_steps"),
+        ratio("MCMC acceptance", "share of proposals", "mcmc_accepted", "mcmc_proposed"),
+    ]
+    return overlay(groups, wanted)
 
 
 def invariants(groups: list[Group], stage: str, spinup: int | None) -> Figure | None:
-    run = groups[0].runs[0]
-    names = list(run["invariant"]) if "invariant" in run else []
+    first = groups[0].runs[0]
+    names = list(first["invariant"]) if "invariant" in first else []
 
     def panel(who: str, k: int) -> Panel:
-        def curve(run: Result) -> tuple[np.ndarray, np.ndarray]:
+        def curve(run: Result) -> tuple[np.ndarray, Ratio]:
             values = run[f"invariants/{who}"][:, k]
-            return run["cycle"], values - values[0] if names[k] == "mass" else values
+            return run["cycle"], Ratio.of(values - values[0] if names[k] == "mass" else values)
 
         title = "change of mass" if names[k] == "mass" else names[k]
-        return Panel(f"{title}, {who}", f"invariants/{who}", curve)
+        y_label = unit(first, names[k]) or "model units"
+        return Panel(f"{title}, {who}", y_label, f"invariants/{who}", curve)
 
-    return _draw(
-        groups, [panel(who, k) for who in ("truth", "ensemble") for k in range(len(names))]
-    )
+    wanted = [panel(who, k) for who in ("truth", "ensemble") for k in range(len(names))]
+    return overlay(groups, wanted)
 
 
 def bias_by_step(groups: list[Group], stage: str, spinup: int | None) -> Figure | None:
-    def panel(k: int, field: str) -> Panel:
-        def curve(run: Result) -> tuple[np.ndarray, np.ndarray]:
-            return run["step"], run["trace/rb"][:, k]
+    def panel(field: str) -> Panel:
+        def curve(run: Result) -> tuple[np.ndarray, Ratio]:
+            return run["step"], Ratio.of(run["trace/rb"][:, run.fields.index(field)])
 
-        return Panel(
-            f"RB({field}), also between analyses", "trace/rb", curve, True, None, "model step"
-        )
+        title, y_label = f"RB ({symbol(field)}), also between analyses", "relative to the truth"
+        return Panel(title, y_label, "trace/rb", curve, "y", None, "model step", 1000)
 
-    return _draw(groups, [panel(k, field) for k, field in _fields(groups)[:2]])
+    return overlay(groups, [panel(field) for field in _fields(groups)[:2]])
 
 
 def distance_to_pf(groups: list[Group], stage: str, spinup: int | None) -> Figure | None:
@@ -214,11 +202,18 @@ def distance_to_pf(groups: list[Group], stage: str, spinup: int | None) -> Figur
     if not local:
         return None
 
-    def panel(k: int, field: str) -> Panel:
-        def curve(run: Result) -> tuple[np.ndarray, np.ndarray]:
-            cycles, distance = mean_distance(run, by_seed[run.config["seed"]])
-            return cycles, distance[:, k]
+    def distance(field: str) -> Curve:
+        def curve(run: Result) -> tuple[np.ndarray, Ratio]:
+            cycles, values = mean_distance(run, by_seed[run.config["seed"]])
+            return cycles, Ratio.of(values[:, run.fields.index(field)])
 
-        return Panel(f"relative distance to the PF's mean ({field})", "snapshots/mean", curve, True)
+        return curve
 
-    return _draw(local, [panel(k, field) for k, field in _fields(local)[:2]])
+    titles = {field: f"distance to the PF's mean ({symbol(field)})" for field in _fields(local)[:2]}
+    wanted = [
+        Panel(
+            title, "relative to the PF's mean", "snapshots/mean", distance(field), "y", legible=None
+        )
+        for field, title in titles.items()
+    ]
+    return overlay(local, wanted)

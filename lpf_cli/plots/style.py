@@ -3,24 +3,31 @@
 import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from string import ascii_lowercase
+from typing import TypedDict
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.typing import ColorType, LineStyleType
 
 from lpf_cli.results.comparison import Group, mean_and_error, natural, telling_keys
 
 # Okabe and Ito's palette, with grey in place of its faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-DASHES = ("-", (0, (1.2, 1.2)), (0, (5, 1.5)), (0, (5, 1.2, 1, 1.2)))
+DASHES: tuple[LineStyleType, ...] = ("-", (0, (1.2, 1.2)), (0, (5, 1.5)), (0, (5, 1.2, 1, 1.2)))
 PAGE_WIDTH = 7.2
-_SETTINGS: Any = {
+_SETTINGS = {
     "font.size": 8,
-    "axes.titlesize": 8.5,
+    "axes.titlesize": 8,
+    "axes.titlelocation": "left",
+    "axes.labelsize": 7.5,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "axes.formatter.limits": (-4, 5),
     "figure.titlesize": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -38,14 +45,40 @@ def page_style() -> Iterator[None]:
         yield
 
 
-def symbol(field: str) -> str:
-    return "η" if field == "eta" else field
+def panels(
+    count: int, columns: int, height: float = 1.75, width: float = 3.2, sharey: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """`count` panels in rows of `columns`, with sizes in inches that the page may cut."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    size = (min(PAGE_WIDTH, 1.2 + width * columns), 0.3 + rows * height)
+    figure = Figure(size, layout="constrained")
+    grid = list(figure.subplots(rows, columns, squeeze=False, sharey=sharey).flat)
+    for axes in grid[count:]:
+        axes.remove()
+    return figure, grid[:count]
 
 
-def panels(rows: int, columns: int, height: float = 1.75, **options: Any) -> tuple[Figure, Any]:
-    width = min(PAGE_WIDTH, 1.2 + 3.2 * columns)
-    figure = Figure((width, 0.3 + rows * height), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+def letter(figure: Figure) -> None:
+    """Put (a), (b), … before the panels' titles, and break those that are too long."""
+    for k, axes in enumerate(figure.axes):
+        rounds, place = divmod(k, len(ascii_lowercase))
+        mark = f"({ascii_lowercase[place] * (rounds + 1)}) " * (len(figure.axes) > 1)
+        cell = axes.get_subplotspec()
+        share = len(cell.colspan) / cell.get_gridspec().ncols if cell else 1
+        room = int(15 * (share * figure.get_figwidth() - 0.35))
+        axes.set_title(textwrap.fill(mark + axes.get_title("left"), room))
+
+
+def legend_below(figure: Figure) -> Figure:
+    """One legend for the labels of all panels."""
+    found = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        found |= dict(zip(labels, handles, strict=True))
+    figure.legend(found.values(), found, loc="outside lower center", ncols=min(len(found), 5))
+    figure.set_figheight(figure.get_figheight() + 0.3)
+    return figure
 
 
 def heading(figure: Figure, text: str) -> None:
@@ -60,9 +93,15 @@ def log_axis(axes: Axes, which: str = "y") -> None:
     low, high = axis.get_view_interval()
     decades = np.log10(high / low)
     steps = (1,) if decades > 2.3 else (1, 2, 5) if decades > 0.7 else (1, 1.5, 2, 3, 4, 5, 6, 8)
-    axis.set_major_locator(LogLocator(subs=steps, numticks=12 if decades < 5 else 6))
+    ticks = LogLocator(subs=steps, numticks=12 if decades < 5 else 6)
+    axis.set_major_locator(ticks if decades > 0.3 else MaxNLocator(4))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+class Style(TypedDict):
+    color: ColorType
+    linestyle: LineStyleType
 
 
 class Lines:
@@ -81,7 +120,7 @@ class Lines:
         values = sorted({tuple(natural(g.text(key)) for key in keys) for g in self.groups})
         return values.index(tuple(natural(group.text(key)) for key in keys)), len(values)
 
-    def style(self, group: Group) -> dict[str, Any]:
+    def style(self, group: Group) -> Style:
         rank, count = self._rank(group, self._colour_keys)
         many = count > len(COLOURS)
         colour = mpl.colormaps["viridis"](0.9 * rank / (count - 1)) if many else COLOURS[rank]
@@ -97,13 +136,14 @@ class Lines:
             low, high = (mean - error)[seen], (mean + error)[seen]
             axes.fill_between(x[seen], low, high, color=style["color"], alpha=0.18, linewidth=0)
 
-    def legend(self, figure: Figure) -> None:
+    def legend(self, figure: Figure, remarks: list[str], bands: bool = True) -> None:
         labels = [group.label(self.keys) for group in self.groups]
         handles = [Line2D([], [], **self.style(group)) for group in self.groups]
         width, height = figure.get_size_inches()
         columns = max(1, min(len(labels), int(width / (0.7 + 0.065 * max(map(len, labels))))))
         seeds = sorted({len(group.runs) for group in self.groups})
         count = "–".join(map(str, dict.fromkeys((seeds[0], seeds[-1]))))
-        title = f"mean ± standard error over {count} seeds" if seeds[-1] > 1 else None
+        across = [f"mean ± standard error over {count} seeds"] * (bands and seeds[-1] > 1)
+        title = "; ".join([*remarks, *across]) or None
         figure.legend(handles, labels, loc="outside lower center", ncols=columns, title=title)
         figure.set_size_inches(width, height + 0.17 * (-(-len(labels) // columns) + 1))

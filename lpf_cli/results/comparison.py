@@ -3,19 +3,19 @@
 import math
 import re
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from lpf_cli.dotted import flatten
+from lpf_cli.dotted import Settings, flatten
 from lpf_cli.results.reader import Result
 
 # These change how a run is carried out or recorded, and not what it finds.
 _INCIDENTAL = ("seed", "threads", "parallel", "checkpoint", "snapshots", "trace", "study")
-_FIRST = ("model", "regime", "filter", "obs", "jitter")
+_FIRST = ("model", "regime", "filter", "obs", "jitter", "particles")
+_WITHOUT_JITTER = ("free", "etkf", "letkf", "hybrid", "ienks", "custom")
 
 
-def settings_of(config: dict[str, Any]) -> dict[str, Any]:
+def settings_of(config: Settings) -> Settings:
     """Dotted keys as a user would type them: `obs=grid32` rather than its name and points."""
     flat = {
         key.removesuffix(".name"): value[0]
@@ -28,12 +28,15 @@ def settings_of(config: dict[str, Any]) -> dict[str, Any]:
         flat["obs"] = f"grid{flat.pop('obs.points')}"
     if flat["model"] != "shallow_water":
         flat = {key: value for key, value in flat.items() if not key.startswith("regime")}
-    if flat["filter"] not in ("lpf", "pf"):
+    if flat["filter"] in _WITHOUT_JITTER:
         flat = {key: value for key, value in flat.items() if not key.startswith("jitter")}
+    for part in ("model", "filter"):
+        if flat[part] == "custom":
+            flat[part] = str(flat[f"{part}.source"]).rpartition(":")[2]
     return flat
 
 
-def show(value: Any) -> str:
+def show(value: object) -> str:
     if isinstance(value, list | tuple):
         return f"[{','.join(map(show, value))}]"
     if value is None or isinstance(value, bool):
@@ -41,17 +44,17 @@ def show(value: Any) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-def natural(text: str) -> tuple[Any, ...]:
+def natural(text: str) -> tuple[float | str, ...]:
     """A sort key that puts grid4 before grid16 and 0.05 before 0.1."""
     parts = re.split(r"(\d+\.?\d*(?:e[-+]?\d+)?)", text)
     return tuple(float(part) if k % 2 else part for k, part in enumerate(parts))
 
 
-@dataclass
+@dataclass(eq=False)
 class Group:
     """The runs of one configuration, one for each seed."""
 
-    settings: dict[str, Any]
+    settings: Settings
     runs: list[Result] = field(default_factory=list)
 
     def text(self, key: str) -> str:
@@ -98,6 +101,17 @@ def _follows(groups: list[Group], key: str, others: list[str]) -> bool:
     return distinct([*others, key]) == distinct(others)
 
 
+def chosen_keys(groups: list[Group]) -> list[str]:
+    """The varied keys, less those of a part that merely follow from the choice of part or model."""
+    kept: list[str] = []
+    for key in varied_keys(groups):
+        part, dot, _ = key.partition(".")
+        owners = {"model", part} | ({"model.size"} if part in ("filter", "jitter") else set())
+        if not (dot and _follows(groups, key, [owner for owner in kept if owner in owners])):
+            kept.append(key)
+    return kept
+
+
 def telling_keys(groups: list[Group]) -> list[str]:
     """As few of the varied keys as tell the groups apart, for a legend."""
     kept: list[str] = []
@@ -140,4 +154,5 @@ def mean_distance(run: Result, reference: Result) -> tuple[np.ndarray, np.ndarra
         run["snapshot"], reference["snapshot"], return_indices=True
     )
     ours, other = run["snapshots/mean"][mine], reference["snapshots/mean"][theirs]
-    return cycles, np.linalg.norm(ours - other, axis=(2, 3)) / np.linalg.norm(other, axis=(2, 3))
+    distance, size = (np.nansum(values**2, axis=(2, 3)) for values in (ours - other, other))
+    return cycles, np.sqrt(distance / size)

@@ -1,56 +1,20 @@
 """Time means of runs as tables, and what a user should be told about a run."""
 
 import math
-from typing import Any
+from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 
 from lpf_cli.errors import InputError, suggest
-from lpf_cli.results.comparison import Group, mean_and_error, varied_keys
-from lpf_cli.results.reader import Result
-from lpf_cli.results.variables import VARIABLES
+from lpf_cli.results.columns import Column, columns_of, observed_fields, parameter_columns, usual
+from lpf_cli.results.comparison import Group, chosen_keys, mean_and_error, telling_keys
+from lpf_cli.results.health import alarms
+from lpf_cli.results.notes import remarks_on
+from lpf_cli.results.reader import Result, spinup_of
 
-COLLAPSED_BELOW = 0.25
-DRIFTING_ABOVE = 0.01
-_USUAL = ("emre", "rb", "res", "rmse", "crps", "rmse_mean", "crps_domain", "spread_error")
-_WITHOUT_TRUTH = ("innovation_rms", "crps_obs", "spread")
-
-
-def usual_scores(results: list[Result]) -> tuple[str, ...]:
-    with_truth = ["analysis/rb" in result for result in results]
-    return _USUAL * any(with_truth) + _WITHOUT_TRUTH * (not all(with_truth))
-
-
-def observed_fields(result: Result) -> list[str]:
-    return list(result.config["obs"]["field"] or result.fields[-1:])
-
-
-def time_means(result: Result, stage: str, spinup: int | None) -> dict[str, float]:
-    """Every score as `rb_eta` and so on, every diagnostic over blocks, and a cycle's seconds."""
-    means: dict[str, float] = {}
-    for name, variable in VARIABLES.items():
-        group, _, short = name.partition("/")
-        if name in result and group == stage and variable.dimensions == ("cycle", "field"):
-            values = zip(result.fields, result.time_mean(name, spinup), strict=True)
-            means |= {f"{short}_{field}": float(value) for field, value in values}
-        elif name in result and group == "diagnostics":
-            means[short] = float(np.mean(result.time_mean(name, spinup)))
-    return means | {"seconds": float(result.time_mean("timing/seconds", spinup).sum())}
-
-
-def summary_rows(
-    groups: list[Group], stage: str = "analysis", spinup: int | None = None
-) -> list[dict[str, Any]]:
-    """For each group: the varied keys, `seeds`, and every mean with its standard error, `_se`."""
-    keys, rows = varied_keys(groups), []
-    for group in groups:
-        row = {key: group.settings.get(key) for key in keys} | {"seeds": len(group.runs)}
-        means = [time_means(run, stage, spinup) for run in group.runs]
-        for name in means[0]:
-            mean, error = mean_and_error(np.array([each[name] for each in means]))
-            row[name], row[f"{name}_se"] = float(mean), float(error)
-        rows.append(row)
-    return rows
+Table = list[list[str]]
+"""A header, and rows."""
 
 
 def number(value: float, error: float = np.nan) -> str:
@@ -65,81 +29,106 @@ def number(value: float, error: float = np.nan) -> str:
     return " ± ".join(f"{round(x, -place):.{max(-place, 0)}f}" for x in (value, error))
 
 
-def summary_table(
-    groups: list[Group], rows: list[dict[str, Any]], columns: list[str] | None = None
-) -> list[list[str]]:
-    """A header and rows of text; by default with the usual scores of the observed fields."""
-    runs = [group.runs[0] for group in groups]
-    keys = varied_keys(groups)
-    offered = [name[:-3] for row in rows for name in row if name.endswith("_se")]
-    if columns is None:
-        fields = dict.fromkeys(field for run in runs for field in observed_fields(run))
-        columns = [f"{score}_{field}" for field in fields for score in usual_scores(runs)]
-        columns = [name for name in [*columns, "emre_u", "tempering_steps"] if name in offered]
-    for name in set(columns).difference(offered):
-        raise InputError(f"There is no column '{name}'. {suggest(name, offered)}")
-    columns = list(dict.fromkeys(columns))
-    table = [[*keys, "seeds", *columns]]
-    for group, row in zip(groups, rows, strict=True):
-        cells = [number(row.get(name, np.nan), row.get(f"{name}_se", np.nan)) for name in columns]
-        table.append([*(group.text(key) or "–" for key in keys), str(row["seeds"]), *cells])
-    return table
+def fitted(table: Table, labels: int, width: int) -> list[Table]:
+    """A table in parts of up to `width` characters. Each repeats the first `labels` columns."""
+    sizes = [max(map(len, column)) + 2 for column in zip(*table, strict=True)]
+    room, starts = width + 2 - sum(sizes[:labels]), [labels]
+    for column in range(labels + 1, len(sizes)):
+        if sum(sizes[starts[-1] : column + 1]) > room:
+            starts.append(column)
+    return [[row[:labels] + row[a:b] for row in table] for a, b in pairwise([*starts, len(sizes)])]
 
 
-def run_table(result: Result) -> list[list[str]]:
+def legend(columns: list[Column]) -> dict[str, str]:
+    return {column.score: column.meaning for column in columns}
+
+
+def span(runs: list[Result], spinup: int | None) -> str:
+    """The cycles that time means cover."""
+    ends = {(run["cycle"][spinup_of(run, spinup)], run["cycle"][-1]) for run in runs}
+    return "cycles " + ", ".join(f"{first}–{last}" for first, last in sorted(ends))
+
+
+class Summary:
+    """A row for each configuration. `names` picks its columns; by default the usual ones."""
+
+    def __init__(
+        self,
+        groups: list[Group],
+        stage: str = "analysis",
+        spinup: int | None = None,
+        names: list[str] | None = None,
+    ) -> None:
+        self.groups, self.keys, self._spinup = groups, chosen_keys(groups), spinup
+        self.means: list[dict[str, tuple[float, float]]] = []
+        """For each group, every column's mean over seeds and its standard error."""
+        offered: dict[str, Column] = {}
+        shown: dict[str, Column] = {}
+        for group in groups:
+            samples: dict[str, list[float]] = {}
+            for run in group.runs:
+                columns = columns_of(run, stage, spinup)
+                offered |= {column.name: column for column in columns}
+                shown |= {c.name: c for c in usual(run, columns, observed_fields(run))}
+                for column in columns:
+                    samples.setdefault(column.name, []).append(column.value)
+            pairs = {name: mean_and_error(np.array(values)) for name, values in samples.items()}
+            self.means.append({name: (float(m), float(e)) for name, (m, e) in pairs.items()})
+        for name in set(names or ()).difference(offered):
+            raise InputError(f"There is no column '{name}'. {suggest(name, offered)}")
+        self.columns = [offered[name] for name in dict.fromkeys(names or shown)]
+        runs = [run for group in groups for run in group.runs]
+        self.caption = f"{stage.capitalize()} scores: means over {span(runs, spinup)}"
+        self.caption += ", ± the standard error across seeds." if len(runs) > len(groups) else "."
+
+    def table(self) -> Table:
+        table = [[*self.keys, "seeds", *(column.name for column in self.columns)]]
+        for group, means in zip(self.groups, self.means, strict=True):
+            settings = [group.text(key) or "–" for key in self.keys]
+            cells = [number(*means.get(column.name, (np.nan,))) for column in self.columns]
+            table.append([*settings, str(len(group.runs)), *cells])
+        return table
+
+    def warnings(self) -> list[str]:
+        """A line for each configuration with an alarm."""
+        lines, keys = [], telling_keys(self.groups)
+        for group in self.groups:
+            words = Counter(alarm.word for run in group.runs for alarm in alarms(run, self._spinup))
+            seeds = len(group.runs)
+            found = [w + f" in {n} of {seeds} seeds" * (seeds > 1) for w, n in words.items()]
+            lines += [f"{group.label(keys)}: {', '.join(found)}"] if found else []
+        return lines
+
+
+def run_table(result: Result) -> Table:
     """One run's analysis scores, a row for each field."""
-    scores = usual_scores([result])
-    means = np.array([result.time_mean(f"analysis/{score}") for score in scores]).T
-    rows = [[field, *map(number, row)] for field, row in zip(result.fields, means, strict=True)]
+    columns = columns_of(result)
+    columns = [c for c in usual(result, columns, list(result.fields)) if c.subject in result.fields]
+    cells = {(column.score, column.subject): number(column.value) for column in columns}
+    scores = list(legend(columns))
+    rows = [[field, *(cells.get((s, field), "–") for s in scores)] for field in result.fields]
     return [["field", *scores], *rows]
 
 
-def _drift(result: Result) -> list[str]:
-    troubled = result["diagnostics/rescued"] + result["diagnostics/lost"]
-    share = troubled[-max(result.cycles // 4, 1) :].mean() / result.config["particles"]
-    if share <= DRIFTING_ABOVE:
-        return []
-    linear = result.config["filter"].get("merge") == "linear" and result.attrs["merges"]
-    remedy = f"filter.merge={linear.split()[0]}" if linear else "a smaller step, or less inflation"
-    return [f"The run is drifting: {share:.1%} of late member-windows needed rescue. Use {remedy}."]
+def estimates(result: Result) -> list[str]:
+    """Each parameter with its stated uncertainty."""
+    values = {(column.subject, column.score): column.value for column in parameter_columns(result)}
+    lines = []
+    for name in dict.fromkeys(name for name, _ in values):
+        truth = values.get((name, "truth"), np.nan)
+        estimate = number(values[name, "estimate"], values[name, "uncertainty"])
+        lines.append(f"{name} = {estimate}" + f" (the truth has {truth:g})" * math.isfinite(truth))
+    return lines
 
 
-def _collapse(result: Result) -> list[str]:
-    if "analysis/spread_error" not in result:
-        return []
-    ratios = zip(result.fields, result.time_mean("analysis/spread_error"), strict=True)
-    low = [
-        f"{ratio:.2g} of its error in {name}" for name, ratio in ratios if ratio < COLLAPSED_BELOW
-    ]
-    if not low:
-        return []
-    return [
-        f"The ensemble has collapsed: its spread is {', '.join(low)}. "
-        "Do not read the spread as an uncertainty."
-    ]
-
-
-def notes(result: Result) -> list[str]:
+def notes(result: Result, spinup: int | None = None) -> list[str]:
     """Plain statements of what was repaired, skipped or went wrong."""
-    count = {
-        name: int(result[f"diagnostics/{name}"].sum())
-        for name in ("rescued", "lost", "floored", "truth_rescued", "tempering_bounded")
-    }
-    reruns = "diagnostics/reruns_rescued"
-    found = []
-    if skipped := result.attrs["skipped_observations"]:
-        found.append(f"Skipped {skipped} observations that were missing, filled or flagged.")
-    if bounded := count.pop("tempering_bounded"):
-        found.append(
-            f"Tempering hit its bound of {result.config['filter']['max_stages']} stages {bounded} "
-            "times, and took the rest in one step. Raise filter.max_stages or lower the jitter."
-        )
-    if any(count.values()):
-        found.append(
-            f"Of {result.cycles * result.config['particles']} member-windows, {count['rescued']} "
-            f"were rescued, {count['lost']} lost and replaced, and {count['floored']} floored. "
-            f"The truth was rescued {count['truth_rescued']} times."
-        )
-    if reruns in result and (rescued := result[reruns].sum()):
-        found.append(f"{rescued} of the filter's reruns of a window were rescued.")
-    return found + _drift(result) + _collapse(result)
+    return remarks_on(result) + [alarm.text for alarm in alarms(result, spinup)]
+
+
+def summary_rows(groups: list[Group]) -> Summary:
+    return Summary(groups)
+
+
+def summary_table(groups: list[Group], rows: Summary) -> Table:
+    return rows.table()

@@ -1,0 +1,72 @@
+"""Plain statements of what a run skipped or repaired."""
+
+import numpy as np
+
+from lpf_cli.results.reader import Result, is_forecast
+
+MANY_REJECTED = 0.1
+_COUNTED = {
+    "reruns_rescued": "{count} of the filter's reruns of a window were rescued.",
+    "weights_dropped": "In {count} of {cycles} cycles the weights were made equal though no block "
+    "resampled, so what they held was lost. A larger filter.ess resamples sooner.",
+    "steering_skipped": "Steering was left out in {count} of {cycles} cycles, because its probes "
+    "blew up.",
+}
+
+
+def _total(result: Result, diagnostic: str) -> int:
+    name = f"diagnostics/{diagnostic}"
+    return int(result[name].sum()) if name in result else 0
+
+
+def remarks_on(result: Result) -> list[str]:
+    return _observations(result) + _repairs(result)
+
+
+def _observations(result: Result) -> list[str]:
+    found = str(result.attrs.get("observation_notes", "")).splitlines()
+    if not found and (skipped := result.attrs["skipped_observations"]):
+        found.append(f"Skipped {skipped} observations that were missing, filled or flagged.")
+    if wild := _total(result, "wild"):
+        worst = int(np.nanargmax(result["wild/distance"]))
+        row = f" in row {result['wild/row'][worst]:.0f}" if "wild/row" in result else ""
+        advice = " If it marks a gap, set obs.fill_value; obs.reject drops such values."
+        found.append(
+            f"Values far from the forecast and from the others: {wild}. The wildest is "
+            f"{result['wild/value'][worst]:g}{row} (cycle {result['cycle'][worst]})."
+            + advice
+            * (not result.config["obs"].get("reject"))
+        )
+    used, rejected = _total(result, "observations"), _total(result, "rejected")
+    if rejected:
+        advice = " A filter that is lost rejects sound observations: raise obs.reject."
+        many = rejected > MANY_REJECTED * (used + rejected)
+        found.append(
+            f"obs.reject dropped {rejected} of {used + rejected} observations." + advice * many
+        )
+    if not used and not is_forecast(result):
+        found.append("The run used no observation, so its analysis is a free forecast.")
+    return found
+
+
+def _repairs(result: Result) -> list[str]:
+    found = []
+    if bounded := _total(result, "tempering_bounded"):
+        found.append(
+            f"Tempering hit its bound of {result.config['filter']['max_stages']} stages {bounded} "
+            "times, and took the rest in one step. Raise filter.max_stages or lower the jitter."
+        )
+    rescued, lost, floored, truth = (
+        _total(result, name) for name in ("rescued", "lost", "floored", "truth_rescued")
+    )
+    if rescued or lost or floored or truth:
+        found.append(
+            f"Of {result.cycles * result.config['particles']} member-windows, {rescued} were "
+            f"rescued, {lost} lost and replaced, and {floored} floored. The truth was rescued "
+            f"{truth} times."
+        )
+    return found + [
+        text.format(count=count, cycles=result.cycles)
+        for name, text in _COUNTED.items()
+        if (count := _total(result, name))
+    ]
