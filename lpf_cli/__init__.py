@@ -1,20 +1,22 @@
 """Data-assimilation experiments. The public API is `__all__`; every submodule is private."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from lpf_cli.cli.api import run
     from lpf_cli.errors import InputError, RunError
+    from lpf_cli.filters.base import Filter
     from lpf_cli.geometry.grid import Grid
     from lpf_cli.models.base import Model
     from lpf_cli.results.reader import Result, load
 
-__version__ = "0.3.0"
-__all__ = ["Grid", "InputError", "Model", "Result", "RunError", "load", "run"]
+__version__ = "0.4.0"
+__all__ = ["Filter", "Grid", "InputError", "Model", "Result", "RunError", "load", "run"]
 
 # Imported on first use, so that `lpf --help` does not wait for the numerical libraries.
 _HOMES = {
+    "Filter": "filters.base",
     "Grid": "geometry.grid",
     "InputError": "errors",
     "Model": "models.base",
@@ -25,7 +27,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'lpf_cli' has no attribute {name!r}")
     return getattr(import_module(f"lpf_cli.{_HOMES[name]}"), name)

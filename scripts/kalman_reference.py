@@ -9,8 +9,9 @@ from scipy.stats import multivariate_normal
 from lpf_cli.cli.compose import compose
 from lpf_cli.cli.main import parse_run
 from lpf_cli.compute.team import Team
-from lpf_cli.experiment.cycle import Experiment, initial_state
+from lpf_cli.experiment.cycle import Experiment
 from lpf_cli.experiment.setup import prepare
+from lpf_cli.experiment.start import initial_state
 
 
 class Errors(NamedTuple):

@@ -8,8 +8,9 @@ from lpf_cli import load
 from lpf_cli.cli.compose import compose
 from lpf_cli.cli.main import parse_run
 from lpf_cli.compute.team import Team
-from lpf_cli.experiment.cycle import Experiment, initial_state
+from lpf_cli.experiment.cycle import Experiment
 from lpf_cli.experiment.setup import prepare
+from lpf_cli.experiment.start import initial_state
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from helpers import SMALL, experiment_of, model_of, setup_of
+from lpf_cli.filters.merge import Plan
 
 from lpf_cli import Grid
-from lpf_cli.filters.merge import Plan
 from lpf_cli.geometry.blocks import Blocks, Taper, gaspari_cohn
 from lpf_cli.observations.sites import Sites
 

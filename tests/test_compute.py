@@ -5,10 +5,10 @@ import sys
 import numpy as np
 import pytest
 from helpers import LPF, ROOT, SMALL, assert_same, experiment_of
+from lpf_cli.filters.merge import Plan
 
 from lpf_cli import load
 from lpf_cli.compute.workers import Workers
-from lpf_cli.filters.merge import Plan
 from lpf_cli.models.forecast import Forecaster
 
 UNEVEN = f"{SMALL} model.size=42 filter.regions=9"

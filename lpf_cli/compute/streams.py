@@ -23,6 +23,7 @@ class Purpose(IntEnum):
     REPLACEMENT = 9
     PROPOSAL = 10
     CHECKS = 11
+    FILTER = 20
 
 
 def stream(seed: int, purpose: Purpose, *indices: int) -> np.random.Generator:

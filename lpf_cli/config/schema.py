@@ -12,7 +12,8 @@ from typing import Any, Literal
 
 from lpf_cli.dotted import flatten
 from lpf_cli.errors import InputError
-from lpf_cli.filters.keys import FILTERS, JITTERS
+from lpf_cli.filters.jitter import JITTERS
+from lpf_cli.filters.named import FILTERS
 from lpf_cli.keys import (
     POSITIVE,
     Needs,

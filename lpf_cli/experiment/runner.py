@@ -16,11 +16,12 @@ from threadpoolctl import threadpool_limits
 from lpf_cli import remarks
 from lpf_cli.config.storage import to_yaml
 from lpf_cli.errors import InputError, RunError, describe, remark
-from lpf_cli.experiment.cycle import PHASES, Experiment, initial_state
+from lpf_cli.experiment.cycle import PHASES, Experiment
 from lpf_cli.experiment.disk import check_disk, snapshot_bytes
 from lpf_cli.experiment.provenance import provenance
 from lpf_cli.experiment.scoring import Row
 from lpf_cli.experiment.setup import Setup
+from lpf_cli.experiment.start import initial_state
 from lpf_cli.experiment.truth import BlowUp
 from lpf_cli.models.forecast import Stopped
 from lpf_cli.results.checkpoint import read_checkpoint, write_checkpoint
@@ -78,11 +79,12 @@ class Runner:
             "config": self._config,
             "identity": self._identity,
             "input_digest": inputs,
-            "skipped_observations": getattr(setup.observer, "skipped", 0),
-            "merges": " ".join(setup.context.model.merges),
+            **setup.attributes(),
         }
         labels = setup.labels() | {"phase": PHASES}
-        self._recorder = Recorder(folder, attributes, labels) if self.team.rank == 0 else None
+        self._recorder = (
+            Recorder(folder, attributes, labels, setup.variables()) if self.team.rank == 0 else None
+        )
 
     def run(self, stop: threading.Event, progress: Callable[[int], None]) -> None:
         """`progress` hears how many cycles are done. Raises `RunError` unless all get done."""
@@ -157,7 +159,8 @@ class Runner:
 
     def _rewind(self, experiment: Experiment) -> None:
         """Carry over the stored rows that an unbroken run would have by the checkpoint."""
-        done, steps = experiment.cycle, experiment.cycle * self.setup.config.obs.every
+        done = experiment.cycle
+        steps = (experiment.remembered.origin + done) * self.setup.config.obs.every
         wanted = {
             "cycle": lambda cycle: cycle <= done,
             "snapshot": lambda cycle: cycle <= done and experiment.wants_snapshot(cycle),

@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpf_cli.filters.base import Context
+from lpf_cli.engine.context import Context
 from lpf_cli.filters.weights import Weights
-from lpf_cli.observations.likelihood import Observations, predict
 from lpf_cli.results.variables import history_stride
 from lpf_cli.scores.case import SCORES, Case
-from lpf_cli.scores.pointwise import CRPS, ERROR, VARIANCE, survey, variance_correction
+from lpf_cli.scores.pointwise import ERROR, VARIANCE, variance_correction
 from lpf_cli.scores.spectra import zonal_power
 
 Row = dict[str, ArrayLike]
@@ -55,23 +54,6 @@ class Scorer:
         maps = np.full(shape, np.nan, slab.dtype)
         maps[..., self._active] = case.maps
         return row, maps
-
-    def against_observations(
-        self, values: np.ndarray, weights: Weights, observations: Observations
-    ) -> Row:
-        """Scores by field, from this rank's members at the sites."""
-        field, fields = observations.sites.field, len(self.model.fields)
-        sums = np.zeros((3, fields))
-        if len(field):
-            mine = self.team.share(len(field))
-            slab = self.team.to_slab(predict(values, observations.law)[:, None], len(weights.log))
-            observed = observations.observed[None, mine]
-            maps = survey(slab, observed, weights.normalised, self.context.workers).maps[:, 0]
-            for k, terms in enumerate((-maps[ERROR], maps[ERROR] ** 2, maps[CRPS])):
-                sums[k] = np.bincount(field[mine], terms, fields)
-        with np.errstate(invalid="ignore"):
-            mean, square, crps = self.team.total(sums) / np.bincount(field, minlength=fields)
-        return {"innovation_mean": mean, "innovation_rms": np.sqrt(square), "crps_obs": crps}
 
     def invariants(self, states: np.ndarray, weights: Weights, truth: np.ndarray | None) -> Row:
         if not self.model.invariant_names:

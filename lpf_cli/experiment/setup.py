@@ -2,29 +2,41 @@
 
 import dataclasses
 import hashlib
+import json
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from lpf_cli.compute.team import Team
-from lpf_cli.compute.workers import Workers, pieces, usable_cores
+from lpf_cli.compute.workers import Workers
 from lpf_cli.config.memory import check_memory
-from lpf_cli.config.parts import make_filter
 from lpf_cli.config.schema import Config
-from lpf_cli.errors import InputError, existing
+from lpf_cli.dates import Calendar
+from lpf_cli.engine.blockwise import BlockEngine
+from lpf_cli.engine.context import Context
+from lpf_cli.engine.parameters import Estimator
+from lpf_cli.errors import InputError, existing, remark
+from lpf_cli.experiment import verification
 from lpf_cli.experiment.scoring import Scorer
+from lpf_cli.experiment.screening import Screen
 from lpf_cli.experiment.tracing import Tracer
-from lpf_cli.experiment.truth import Truth
-from lpf_cli.filters.base import Context, Filter
-from lpf_cli.models.base import Model, field_offset
+from lpf_cli.experiment.truth import Truth, check_observable
+from lpf_cli.filters.named import Diagnostic, NamedFilter, Problem
+from lpf_cli.geometry.grid import CENTRE
+from lpf_cli.models.base import Model, field_offset, state_shape
 from lpf_cli.models.custom import check_behaviour
 from lpf_cli.models.forecast import Forecaster
 from lpf_cli.observations.observer import Observer, make_observer
-from lpf_cli.results.states import StateFile
-from lpf_cli.results.variables import CHECKPOINT
+from lpf_cli.observations.unobserved import Unobserved
+from lpf_cli.results.checkpoint import Checkpoint, is_checkpoint, read_checkpoint
+from lpf_cli.results.variables import CHECKPOINT, Variable
+
+if TYPE_CHECKING:
+    from lpf_cli.readers.states import StateFile
 
 DEFAULT_CYCLES = 100
 WORTH_A_THREAD = 20_000
@@ -34,85 +46,196 @@ WORTH_A_THREAD = 20_000
 @dataclass
 class Setup:
     config: Config
-    """As given, but with `cycles` settled."""
+    """As given, but with `cycles` and the filter's open choices settled."""
     cycles: int
     context: Context
+    calendar: Calendar | None
     observer: Observer
-    filter: Filter
+    filter: NamedFilter
+    diagnostics: dict[str, Diagnostic]
+    engine: BlockEngine
     truth: Truth | None
-    initial: StateFile | None
+    initial: "StateFile | None"
+    origin: Checkpoint | None
+    """Where a forecast starts."""
+    screen: Screen
     scorer: Scorer
+    verifier: verification.Verifier
     tracer: Tracer | None
+
+    @property
+    def twin(self) -> bool:
+        """Whether the observations are drawn from the truth."""
+        return self.config.obs.name != "file"
 
     def input_digest(self) -> str:
         """Changes when a file that the run reads as it goes does."""
-        digest = hashlib.sha256()
-        for path in filter(None, (getattr(self.config.obs, "path", None), self.config.truth)):
+        digest, stored = hashlib.sha256(), self.truth.file if self.truth else None
+        for path in (*self.observer.paths, *(stored.paths if stored else ())):
             with path.open("rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
         return digest.hexdigest()
 
-    def labels(self) -> dict[str, Any]:
+    def attributes(self) -> dict[str, object]:
+        """For the root of run.h5."""
+        model = self.context.model
+        return {
+            "skipped_observations": 0,
+            "merges": " ".join(model.merges),
+            "units": json.dumps(dict(getattr(model, "units", {}))),
+            **model.grid.stored(),
+            **self.observer.attributes,
+            **(self.calendar.attributes() if self.calendar else {}),
+        }
+
+    def labels(self) -> dict[str, Sequence[str] | np.ndarray]:
         """Coordinates of run.h5's dimensions."""
         model = self.context.model
         places = {field_offset(model, field) for field in range(len(model.fields))}
         # Staggered fields share no points, so their axes are the cell centres.
-        offset = places.pop() if len(places) == 1 else (0.5, 0.5)
+        offset = places.pop() if len(places) == 1 else CENTRE
         return {
             "field": model.fields,
             "invariant": model.invariant_names,
-            "x": (np.arange(model.grid.x.size) + offset[0]) * model.grid.x.spacing,
-            "y": (np.arange(model.grid.y.size) + offset[1]) * model.grid.y.spacing,
+            "parameter": self.engine.estimator.names,
             "edge": ("west", "east", "south", "north"),
+            **model.grid.axis_labels(offset),
         }
 
-
-def _state_file(path: Path | None, name: str, model: Model) -> StateFile | None:
-    return None if path is None else StateFile(existing(path, name), model.fields, model.grid.shape)
-
-
-def _check_states(file: StateFile | None, count: int, name: str, mend: str, model: Model) -> None:
-    if file is None:
-        return
-    if file.count < count:
-        raise InputError(f"{name}={file.path} holds {file.count} states, not {count}. Set {mend}.")
-    for batch in pieces(count, max(1, 10**6 // model.grid.points)):
-        file.read(batch, model.dtype)
+    def variables(self) -> dict[str, Variable]:
+        """Those that this run's parts declare."""
+        smoothed = {"smoothed/lag": Variable(("cycle",), "cycles by which the smoothed mean lags")}
+        return (
+            verification.VARIABLES
+            | smoothed
+            | {
+                f"diagnostics/{name}": Variable(
+                    ("cycle", "region")[: 1 + each.per_block], each.meaning
+                )
+                for name, each in self.diagnostics.items()
+            }
+        )
 
 
 def prepare(config: Config, team: Team, stop: threading.Event | None = None) -> Setup:
+    _check_choices(config, team)
+    model = config.model.build(config.regime)
+    chosen = config.filter.settled(Problem(model, config.particles, config.jitter, team.size))
+    check_memory(config, model, chosen, team)
+    blocks = chosen.blocks(model.grid)
+    model.block_cells = int(np.diff(blocks.cover.start).max())
+    if config.model.name == "custom":
+        check_behaviour(model)
+    context = _context(config, model, team, stop)
+    engine = BlockEngine(context, chosen, blocks, Estimator(context, config.estimate))
+
+    calendar, origin = Calendar.of(config.start, config.time_unit), _origin(config, context)
+    stored = _state_file(config.truth, "truth", context, calendar)
+    initial = _state_file(config.initial, "initial", context, calendar)
+    cycles = config.cycles or (max(stored.count - 1, 1) if stored else None)
+    observer: Observer
+    if origin is None:
+        observer = make_observer(config.obs, model, config.seed, calendar, cycles)
+    else:
+        observer = Unobserved(config.obs, model)
+    cycles = cycles or observer.last_cycle or DEFAULT_CYCLES
+    if config.spinup is not None and config.spinup >= cycles:
+        raise InputError(f"spinup={config.spinup} leaves none of the {cycles} cycles. Lower it.")
+    if initial:
+        initial.require(config.particles)
+    truth = _truth(config, context, stored, observer, origin, cycles)
+
+    tracer = None
+    if config.trace.every or config.trace.point:
+        if truth is None or stored:
+            raise InputError("trace needs the truth between cycles. Use it in twin experiments.")
+        tracer = Tracer(engine, truth, config.trace)
+    return Setup(
+        dataclasses.replace(config, cycles=cycles, filter=chosen),
+        cycles,
+        context,
+        calendar,
+        observer,
+        chosen,
+        chosen.declared(),
+        engine,
+        truth,
+        initial,
+        origin,
+        Screen(config.obs, context),
+        Scorer(context, members=config.snapshots.members),
+        verification.Verifier(context, truth is not None, observer),
+        tracer,
+    )
+
+
+def _check_choices(config: Config, team: Team) -> None:
     if config.particles < team.size:
         raise InputError(f"{team.size} ranks need at least as many particles. Use fewer ranks.")
     if config.initial and config.out and config.initial == config.out / CHECKPOINT:
         raise InputError(
             "initial is this folder's own checkpoint. Choose another folder with out=."
         )
-    model = config.model.build(config.regime)
-    check_memory(config, model, team)
-    if config.model.name == "custom":
-        check_behaviour(model)
-    threads = config.threads or max(1, usable_cores() // team.on_this_host)
+
+
+def _context(config: Config, model: Model, team: Team, stop: threading.Event | None) -> Context:
     small = config.particles * len(model.fields) * model.grid.points < WORTH_A_THREAD
-    workers = Workers(1 if small else threads)
+    workers = Workers(1 if small else config.threads or team.cores())
     forecaster = Forecaster(model, workers, config.rescue, stop if team.size == 1 else None)
-    context = Context(model, forecaster, workers, team, config.particles, config.seed)
-    chosen, observer = make_filter(config, context), make_observer(config.obs, model, config.seed)
+    return Context(
+        model, forecaster, workers, team, config.particles, config.seed, config.obs.every
+    )
 
-    stored = _state_file(config.truth, "truth", model)
-    initial = _state_file(config.initial, "initial", model)
-    in_files = max(stored.count - 1, 1) if stored else getattr(observer, "last_cycle", None)
-    cycles = config.cycles or in_files or DEFAULT_CYCLES
-    _check_states(stored, cycles + 1, "truth", "fewer cycles; the first state is cycle 0", model)
-    _check_states(initial, config.particles, "initial", "particles to that or fewer", model)
-    if config.spinup is not None and config.spinup >= cycles:
-        raise InputError(f"spinup={config.spinup} leaves none of the {cycles} cycles. Lower it.")
+
+def _state_file(
+    path: Path | None, name: str, context: Context, calendar: Calendar | None
+) -> "StateFile | None":
+    if path is None:
+        return None
+    from lpf_cli.readers.states import StateFile  # Only runs on files wait for xarray.
+
+    return StateFile(path, name, context.model, calendar, context.time(1))
+
+
+def _origin(config: Config, context: Context) -> Checkpoint | None:
+    """The last analysis of another run, as the start of a forecast."""
+    if config.forecast_from is None:
+        return None
+    path = existing(config.forecast_from, "forecast_from")
+    last = read_checkpoint(path, context.team.share(context.particles), None)
+    found = (len(last.log_weights), *last.states.shape[1:])
+    if found != (wanted := (context.particles, *state_shape(context.model))):
+        raise InputError(
+            f"{path} holds members of shape {found}, and this run needs {wanted}. Use "
+            "`lpf forecast`, which keeps the run's settings."
+        )
+    memory = {name: last.memory[name] for name in {"parameters", "estimator"} & set(last.memory)}
+    memory["origin"] = cast(int, last.memory.get("origin", 0)) + last.cycle
+    return Checkpoint(0, last.states, last.log_weights, last.truth, memory=memory)
+
+
+def _truth(
+    config: Config,
+    context: Context,
+    stored: "StateFile | None",
+    observer: Observer,
+    origin: Checkpoint | None,
+    cycles: int,
+) -> Truth | None:
     twin = config.obs.name != "file"
-    truth = Truth(forecaster, config.seed, config.obs.every, stored) if twin or stored else None
-
-    tracer = None
-    if config.trace.every or config.trace.point:
-        if truth is None or stored:
-            raise InputError("trace needs the truth between cycles. Use it in twin experiments.")
-        tracer = Tracer(context, config.trace, config.obs.every)
-    config = dataclasses.replace(config, cycles=cycles)
-    return Setup(config, cycles, context, observer, chosen, truth, initial, Scorer(context), tracer)
+    if origin is not None:
+        last = cast(int, origin.memory["origin"]) + cycles
+        if stored and stored.count <= last:
+            remark(f"truth={stored.path} ends before the forecast does, so nothing is scored.")
+            return None
+        return None if origin.truth is None else Truth(context, stored)
+    if stored:
+        stored.require(cycles + 1)
+        if twin:
+            check_observable(observer.sample(), context.every)
+    elif twin and config.initial and is_checkpoint(config.initial):
+        remark(
+            f"initial={config.initial} is a checkpoint, but the truth starts afresh, so the scores "
+            "compare unrelated states. To go on from a run, use `lpf forecast` or `lpf resume`."
+        )
+    return Truth(context, stored) if twin or stored else None

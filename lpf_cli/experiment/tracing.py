@@ -3,17 +3,19 @@
 import numpy as np
 
 from lpf_cli.config.schema import Trace
+from lpf_cli.engine.reruns import Reruns
 from lpf_cli.errors import InputError
 from lpf_cli.experiment.scoring import Row
-from lpf_cli.filters.base import Context, Window
+from lpf_cli.experiment.truth import Truth
 from lpf_cli.filters.weights import Weights
+from lpf_cli.filters.window import Analysis, Window
 from lpf_cli.observations.likelihood import Observations
 
 
 class Tracer:
-    def __init__(self, context: Context, settings: Trace, steps_per_cycle: int) -> None:
-        self.context = context
-        self.every, self.steps_per_cycle = settings.every or 1, steps_per_cycle
+    def __init__(self, engine: Reruns, truth: Truth, settings: Trace) -> None:
+        self.engine, self.context, self.truth = engine, engine.context, truth
+        self.every = settings.every or 1
         self.cell: int | None = None
         if settings.point is not None:
             grid = self.context.model.grid
@@ -25,40 +27,35 @@ class Tracer:
                 )
             self.cell = int(np.ravel_multi_index([k - 1 for k in index], shape))
 
-    def within(self, window: Window, truth: np.ndarray, truth_noise: np.ndarray) -> list[Row]:
+    def within(self, window: Window, true: np.ndarray | None) -> list[Row]:
         """Rows for the traced steps before the window's last, from the truth at its start."""
-        first = (window.cycle - 1) * self.steps_per_cycle
-        states = np.concatenate([window.start, truth[None]])
-        noise = np.concatenate([window.noise, truth_noise])
-        rows, done, spare = [], 0, np.empty_like(states)
-        for step in range(self.every - first % self.every, self.steps_per_cycle, self.every):
-            self.context.forecaster.advance(states, noise[:, done:step], spare)
-            states, spare, done = spare, states, step
-            now = (states[:-1], window.weights, states[-1])
+        assert true is not None
+        parameters = window.parameters[self.engine.mine]
+        course = self.engine.course(window.cycle, window.start, window.noise, parameters)
+        rows, states, done, first = [], window.start, 0, course.first_step
+        for step in range(self.every - first % self.every, self.context.every, self.every):
+            states = self.context.forecaster.advance(course.leg(states, done, step)).states
+            true = self.truth.partway(window.cycle, true, range(done, step)).state
+            now, done = (states, window.weights, self.truth.scored(true)), step
             rows.append({"step": first + step, "trace/rb": self._bias(*now), **self._point(*now)})
         return rows
 
     def at_analysis(
-        self,
-        cycle: int,
-        bias: np.ndarray,
-        states: np.ndarray,
-        weights: Weights,
-        truth: np.ndarray,
-        seen: Observations,
+        self, window: Window, analysis: Analysis, truth: np.ndarray, bias: np.ndarray
     ) -> list[Row]:
-        step = cycle * self.steps_per_cycle
+        step = window.cycle * self.context.every
         if step % self.every:
             return []
-        return [{"step": step, "trace/rb": bias, **self._point(states, weights, truth, seen)}]
+        point = self._point(analysis.states, analysis.weights, truth, window.observations)
+        return [{"step": step, "trace/rb": bias, **point}]
 
     def _bias(self, states: np.ndarray, weights: Weights, truth: np.ndarray) -> np.ndarray:
         """RB alone, for a small part of the cost of all the scores."""
-        team, fields = self.context.team, len(truth)
+        team, fields, active = self.context.team, len(truth), self.context.model.grid.active
         shares = weights.normalised[team.share(self.context.particles)].astype(states.dtype)
         mean = team.total(np.tensordot(shares, states, 1))
         error, size = (
-            np.linalg.norm(a.reshape(fields, -1).astype(float), axis=1)
+            np.linalg.norm(a.reshape(fields, -1)[:, active].astype(float), axis=1)
             for a in (mean - truth, truth)
         )
         with np.errstate(all="ignore"):
@@ -77,7 +74,7 @@ class Tracer:
         members = team.join(states.reshape(*states.shape[:2], -1)[:, :, self.cell].copy())
         observed = np.full(len(truth), np.nan)
         if seen is not None:
-            here = seen.sites.cell == self.cell
+            here = (seen.sites.cell == self.cell) & (seen.network.steps == self.context.every)
             observed[seen.sites.field[here]] = seen.observed[here]
         return {
             "trace/truth": truth.reshape(len(truth), -1)[:, self.cell].copy(),

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lpf_cli.compute.workers import pieces
+from lpf_cli.engine.context import Context
 from lpf_cli.experiment.screening import Entries, Screened
-from lpf_cli.filters.base import Context
 from lpf_cli.filters.weights import Weights
 from lpf_cli.observations.likelihood import Observations
 from lpf_cli.observations.network import Network

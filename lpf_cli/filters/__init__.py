@@ -1,1 +1,1 @@
-"""Filters and their parts. None of them knows a particular model."""
+"""Filters as array code. None of them knows a particular model, a thread or a rank."""

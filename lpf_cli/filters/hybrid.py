@@ -6,102 +6,85 @@ and Ahrens, 2015). That needs no random choice, so neighbouring blocks still fit
 Kalman step takes the rest of the likelihood, in a Gaussian approximation.
 """
 
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lpf_cli.filters.base import Analysis, Context, Window
-from lpf_cli.filters.kalman import KalmanFilter, Spreading, etkf_transform
-from lpf_cli.filters.local import LocalData, split_view
-from lpf_cli.filters.steering import Steering, steer
-from lpf_cli.filters.weights import largest_power, reweigh
-from lpf_cli.geometry.blocks import Blocks
-from lpf_cli.kernels.jit import kernel
-from lpf_cli.kernels.roots import symmetric_root
-from lpf_cli.observations.likelihood import equivalent_sigma, log_likelihoods, predict
+from lpf_cli import kernels
+from lpf_cli.filters.ensemble_space import as_transform, shift_and_root, whitened
+from lpf_cli.filters.kalman import Spreading
+from lpf_cli.filters.mcmc import RERUNS_RESCUED
+from lpf_cli.filters.named import FILTERS, Diagnostic, Localizing
+from lpf_cli.filters.seen import Seen
+from lpf_cli.filters.steering import noise_directions, steered
+from lpf_cli.filters.weights import normalise
+from lpf_cli.filters.window import Analysis, Engine, Window
+from lpf_cli.keys import FRACTION, POSITIVE, Needs, Range, at_least, key
+from lpf_cli.models.forecast import Fate
+
+STEERS = Needs(lambda config: config.filter.steering > 0, "filter.steering above 0")
 
 
-@kernel
-def particle_transform(weights: Any) -> Any:
-    """The matrix whose rows make equally weighted members with the weighted mean and covariance."""
-    count = len(weights)
-    covariance = np.empty((count, count))
-    for i in range(count):
-        for j in range(count):
-            # The constant fills the null space, so the eigenvalues lie between the bounds below.
-            covariance[i, j] = count * weights[i] * ((i == j) - weights[j]) + 1 / count
-    transform = symmetric_root(covariance, count * weights.min(), count * weights.max(), False)
-    for i in range(count):
-        for j in range(count):
-            transform[i, j] += weights[j] - 1 / count
-    return transform
+def moment_matching(weights: np.ndarray) -> np.ndarray:
+    """T = 1 wᵀ + √N (diag w − w wᵀ)^½, for each row w of `weights`."""
+    members, column = weights.shape[1], weights[:, :, None]
+    covariance = members * column * (np.eye(members) - column.mT)
+    # A constant fills the null space, so the eigenvalues lie between the extreme weights times N.
+    bounds = members * weights.min(axis=1), members * weights.max(axis=1)
+    root = kernels.roots.symmetric_root(covariance + 1 / members, *bounds, inverse=False)
+    return column.mT + root - 1 / members
 
 
-@kernel
-def hybrid_transforms(
-    first: int, stop: int, data: LocalData, predicted: Any, sigma: Any, softening: float,
-    ess: float, particle: Any, shift: Any, root: Any, share: Any,
-) -> None:  # fmt: skip
-    """For some blocks, the `particle` step's matrix and `share`, and the Kalman step after it.
+@FILTERS.add("hybrid")
+@dataclass
+class Hybrid(Spreading, Localizing):
+    ess: float = key(
+        0.8, "least effective sample size, as a share of N", FRACTION, search=Range(0.3, 0.95)
+    )
+    steering: int = key(0, "shapes in time of the correction to the noise; 0: none", at_least(0))
+    components: int = key(
+        25, "leading components of the noise that are steered", at_least(1), STEERS
+    )
+    steering_inflation: float = key(1.0, "factor on σ in the steering", POSITIVE, STEERS)
 
-    `softening` is the power to which the whole likelihood is raised.
-    """
-    members = predicted.shape[1]
-    equal, weights = np.zeros(members), np.empty(members)
-    for block in range(first, stop):
-        sites, (values, observed, exact_sigma, taper, law), _ = split_view(data, block, True)
-        powers, seen = np.empty(len(sites)), np.empty((len(sites), members))
-        local_sigma = np.empty(len(sites))
-        for k in range(len(sites)):
-            powers[k], local_sigma[k] = taper[k] * softening, sigma[sites[k]]
-            for i in range(members):
-                seen[k, i] = predicted[sites[k], i]
-        log_likelihood = log_likelihoods(values, observed, exact_sigma, powers, law)
-        share[block] = largest_power(equal, log_likelihood, 1.0, ess, weights)
-        reweigh(equal, log_likelihood, share[block], weights)
-        step = particle_transform(weights)
-        for k in range(len(sites)):
-            powers[k] *= 1 - share[block]
-        for i in range(members):
-            for j in range(members):
-                particle[block, i, j] = step[i, j]
-        moved = np.dot(seen, step.T)
-        everything = np.arange(len(sites))
-        etkf_transform(moved, observed, local_sigma, everything, powers, shift[block], root[block])
+    def declared(self) -> dict[str, Diagnostic]:
+        return super().declared() | {
+            "particle_share": Diagnostic("the particle step's power", np.float64(np.nan)),
+            "reruns_rescued": RERUNS_RESCUED,
+            "steering_skipped": Diagnostic("whether the probes blew up", np.int8(0), False),
+        }
 
+    def spare_ensembles(self) -> float:
+        return 1 if self.steering else 0
 
-class HybridFilter(KalmanFilter):
-    def __init__(
-        self,
-        context: Context,
-        blocks: Blocks,
-        merge: str,
-        spreading: Spreading,
-        ess: float,
-        steering: Steering,
-    ) -> None:
-        super().__init__(context, blocks, merge, spreading)
-        self.ess, self.steering = ess, steering
+    def analyse(self, window: Window, engine: Engine) -> Analysis:
+        told = {}
+        directions = noise_directions(self.steering, self.components, *window.noise.shape[1:])
+        if len(directions):
+            rerun = steered(window, engine, directions, self.steering_inflation)
+            if rerun is None:
+                told["steering_skipped"] = 1
+            else:
+                window = rerun
+                told["reruns_rescued"] = int(np.count_nonzero(rerun.fates == Fate.RESCUED))
+        adjust = self.relaxed if self.relaxation else None
+        analysis = engine.transform(window, Hybrid.transform, adjust=adjust)
+        return replace(analysis, diagnostics={**analysis.diagnostics, **told})
 
-    def idle_diagnostics(self) -> dict[str, Any]:
-        idle = {"particle_share": np.full(self.regions, np.nan), "reruns_rescued": 0}
-        return super().idle_diagnostics() | idle
+    def transform(self, seen: Seen, rng: np.random.Generator) -> np.ndarray:
+        predicted, softening = seen.predicted, self.obs_inflation**-2
+        blocks, members, _ = predicted.shape
 
-    def analyse(self, window: Window) -> Analysis:
-        rescued = steer(self.context, window, self.steering)
-        data = self.local_data(window.observations, window.values)
-        predicted = predict(data.values.T, data.law)
-        innovation, variance = data.observed - predicted.mean(axis=1), predicted.var(axis=1, ddof=1)
-        sigma = equivalent_sigma(innovation, variance, data.sigma, data.law)
-        softening = self.spreading.obs_inflation**-2
-        members, workers = self.context.particles, self.context.workers
-        particle, root = np.zeros((2, self.my_count, members, members))
-        shift, share = np.zeros((self.my_count, members)), np.zeros(self.my_count)
-        given = (data, predicted, sigma, softening, self.ess, particle, shift, root, share)
-        workers.map(
-            lambda part: hybrid_transforms(part.start, part.stop, *given),
-            workers.split(self.my_count),
+        log_likelihood = softening * seen.log_likelihood(predicted)
+        share = kernels.resampling.largest_power(
+            np.zeros((blocks, members)), log_likelihood, np.ones(blocks), self.ess * members
         )
-        states = self.apply(self.mix(shift, root, window.cycle) @ particle, window)
-        diagnostics = {"particle_share": self.context.team.join(share), "reruns_rescued": rescued}
-        return Analysis(states, window.weights, diagnostics)
+        particle_step = moment_matching(normalise(share[:, None] * log_likelihood)[0])
+        seen.record(particle_share=share)
+
+        innovation, variance = seen.observed - predicted.mean(axis=1), predicted.var(axis=1, ddof=1)
+        sigma = seen.observations.noise.equivalent_sigma(innovation, variance, seen.sigma)
+        rest = seen.taper * softening * (1 - share[:, None])
+        moved = particle_step @ predicted
+        shift, root = shift_and_root(*whitened(moved, seen.observed, sigma, rest))
+        return as_transform(shift, self.spread(root, seen)) @ particle_step

@@ -1,136 +1,129 @@
-"""Tempering with MCMC jitter: moves in the space of noise paths, each one a model run.
+"""MCMC jitter: moves in the space of noise paths, each one a run of the model.
 
 A proposal keeps the particle's start state and takes the path ρ W + √(1 − ρ²) V. That leaves
-the law of W unchanged, so it is accepted on the tempered likelihood alone.
+the law of W unchanged, so it is accepted with the probability min(1, (L_new / L_old)^φ).
 """
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar, Literal
 
 import numpy as np
 
-from lpf_cli.compute.streams import Purpose, stream
-from lpf_cli.filters.base import Analysis, Context, Window
-from lpf_cli.filters.local import LocalData, split_view
-from lpf_cli.filters.particle import TemperingFilter
-from lpf_cli.filters.roughening import Outcome, Tempering
-from lpf_cli.filters.weights import Weights, tempering_stage
-from lpf_cli.geometry.blocks import Blocks
+from lpf_cli.compute.streams import Purpose
+from lpf_cli.errors import InputError
+from lpf_cli.filters.jitter import JITTERS, Jitter, Temper
+from lpf_cli.filters.named import Diagnostic, Problem
+from lpf_cli.filters.seen import Seen
+from lpf_cli.filters.window import Analysis, Engine, Rerun, Window
+from lpf_cli.keys import FRACTION, at_least, key
 from lpf_cli.models.forecast import Fate
-from lpf_cli.observations.likelihood import log_likelihoods
+
+RERUNS_RESCUED = Diagnostic("reruns of the window that were rescued and kept", np.int64(0), False)
 
 
-@dataclass(frozen=True)
-class Moves:
-    rho: float
-    most: int
-    fixed: bool
-    """Make exactly `most` moves of every particle, instead of one accepted move of each child."""
+@JITTERS.add("mcmc")
+@dataclass
+class Mcmc(Jitter):
+    rho: float = key(0.99, "correlation of a proposed noise path with the old (ρ)", FRACTION)
+    moves: int = key(10, "most proposals for a particle in a stage (M_jit)", at_least(1))
+    stop: Literal["first", "fixed"] = key(
+        "first", "at the first acceptance, or after a fixed number of moves"
+    )
+
+    spare_ensembles = 3
+    diagnostics: ClassVar[Mapping[str, Diagnostic]] = {
+        "mcmc_proposed": Diagnostic("MCMC proposals", np.int64(0)),
+        "mcmc_accepted": Diagnostic("MCMC proposals accepted", np.int64(0)),
+        "mcmc_iterations": Diagnostic("rounds of MCMC proposals, over all stages", np.int64(0)),
+        "reruns_rescued": RERUNS_RESCUED,
+    }
+
+    def check(self, problem: Problem) -> None:
+        if not problem.model.noise_size:
+            raise InputError(
+                "jitter=mcmc moves a model's noise, and this one has none. Use roughening."
+            )
+        if problem.processes > 1:
+            raise InputError(
+                "jitter=mcmc runs in one process. Drop parallel=mpi, or use roughening."
+            )
+
+    def analyse(self, window: Window, engine: Engine, temper: Temper) -> Analysis:
+        def rerun(seen: Seen) -> Rerun:
+            chains = temper(seen, partial(Chains, self, window, engine, seen))
+            seen.record(
+                mcmc_proposed=chains.proposed,
+                mcmc_accepted=chains.accepted,
+                mcmc_iterations=chains.rounds,
+                reruns_rescued=chains.rescued,
+            )
+            return Rerun(chains.ancestors, chains.states)
+
+        analysis = engine.splice(window, rerun)
+        rescued = np.sum(analysis.diagnostics["reruns_rescued"])
+        return replace(analysis, diagnostics={**analysis.diagnostics, "reruns_rescued": rescued})
 
 
 class Chains:
-    """One block's particles: for each, a start state, a noise path and where that leads."""
+    """The particles of a stack of one block: each a start state, a noise path and its end."""
 
-    def __init__(self, context: Context, window: Window, sites: np.ndarray, view: Any) -> None:
-        self.context, self.window, self._sites, self._view = context, window, sites, view
-        self.ancestors = np.arange(context.particles)
+    def __init__(
+        self,
+        keys: Mcmc,
+        window: Window,
+        engine: Engine,
+        seen: Seen,
+        taper: np.ndarray,
+        log_likelihood: np.ndarray,
+    ) -> None:
+        self._keys, self._window, self._engine = keys, window, engine
+        self._seen = replace(seen, taper=taper)
+        self._rng = engine.rng(Purpose.MCMC, window.cycle, int(seen.block[0]))
+        self.ancestors = np.arange(engine.members)
         self.noise, self.states = window.noise.copy(), window.forecast.copy()
-        self.log_likelihood = log_likelihoods(*view)
+        self.log_likelihood = log_likelihood
         self.proposed = self.accepted = self.rounds = self.rescued = 0
 
-    def inherit(self, parents: np.ndarray) -> np.ndarray:
-        """Copy parents over their children, and return the children."""
-        children = np.flatnonzero(parents != np.arange(len(parents)))
-        for array in (self.ancestors, self.noise, self.states, self.log_likelihood):
-            array[children] = array[parents[children]]
-        return children
+    def uniforms(self, blocks: np.ndarray) -> np.ndarray:
+        return self._rng.random(1)
 
-    def jitter(
-        self, children: np.ndarray, temperature: float, moves: Moves, rng: np.random.Generator
-    ) -> None:
-        # Moving only the children would bias the sample: they are not a fair part of it.
-        movers = np.arange(len(self.ancestors)) if moves.fixed else children
-        for _ in range(moves.most):
-            if not len(movers):
-                break
-            accepted = self._move(movers, temperature, moves.rho, rng)
-            if not moves.fixed:
-                movers = movers[~accepted]
+    def renew(self, blocks: np.ndarray, parents: np.ndarray, power: np.ndarray) -> None:
+        everyone = np.arange(len(self.ancestors))
+        children = everyone[parents[0] != everyone]
+        for array in (self.ancestors, self.noise, self.states, self.log_likelihood[0]):
+            array[children] = array[parents[0, children]]
 
-    def _move(
-        self, movers: np.ndarray, temperature: float, rho: float, rng: np.random.Generator
-    ) -> np.ndarray:
-        noise = self.noise[movers]
-        noise = rho * noise + np.sqrt(1 - rho**2) * rng.standard_normal(noise.shape)
-        start = self.window.start[self.ancestors[movers]]
-        states = np.empty_like(start)
-        fates = self.context.forecaster.advance(start, noise, states)
-        values = self.window.observations.sites.values(states).take(self._sites, axis=1)
-        proposed = log_likelihoods(values, *self._view[1:])
-        gain = temperature * (proposed - self.log_likelihood[movers])
-        accepted = (-rng.standard_exponential(len(movers)) <= gain) & (fates != Fate.LOST)
+        # Only a fixed number of moves of every particle keeps the target exactly: the children
+        # alone are not a fair sample of it.
+        exact = self._keys.stop == "fixed"
+        movers = everyone if exact else children
+        for _ in range(self._keys.moves):
+            if len(movers):
+                accepted = self._move(movers, power[0])
+                movers = movers if exact else movers[~accepted]
+
+    def _move(self, movers: np.ndarray, power: float) -> np.ndarray:
+        """One Metropolis step of some particles. Returns which of them accepted."""
+        window, rho, ancestors = self._window, self._keys.rho, self.ancestors[movers]
+        old = self.noise[movers]
+        noise = rho * old + np.sqrt(1 - rho**2) * self._rng.standard_normal(old.shape)
+        states, values, fates = self._engine.run(
+            window, window.start[ancestors], noise, window.parameters[ancestors]
+        )
+        predicted = window.observations.network.predict(values[:, self._seen.sites[0]])
+        (proposed,) = self._seen.log_likelihood(predicted[None])
+
+        log_ratio = power * (proposed - self.log_likelihood[0, movers])
+        log_uniform = -self._rng.standard_exponential(len(movers))
+        accepted = (log_uniform <= log_ratio) & (fates != Fate.LOST)
         moved = movers[accepted]
         self.noise[moved], self.states[moved] = noise[accepted], states[accepted]
-        self.log_likelihood[moved] = proposed[accepted]
+        self.log_likelihood[0, moved] = proposed[accepted]
+
         self.proposed += len(movers)
         self.accepted += len(moved)
         self.rounds += 1
         self.rescued += int(np.count_nonzero(fates[accepted] == Fate.RESCUED))
         return accepted
-
-
-class McmcFilter(TemperingFilter):
-    """Blocks take turns, each rerunning whole particles in parallel and keeping its own part."""
-
-    def __init__(
-        self, context: Context, blocks: Blocks, merge: str, rule: Tempering, moves: Moves
-    ) -> None:
-        super().__init__(context, blocks, merge, rule)
-        self.moves = moves
-
-    def idle_diagnostics(self) -> dict[str, Any]:
-        names = ("mcmc_proposed", "mcmc_accepted", "mcmc_iterations")
-        counts = {name: np.zeros(self.regions, int) for name in names}
-        return super().idle_diagnostics() | counts | {"reruns_rescued": 0}
-
-    def _temper_block(
-        self, window: Window, data: LocalData, block: int, rule: Tempering, out: Outcome
-    ) -> Chains:
-        sites, view, fixed = split_view(data, block, rule.follow)
-        chains = Chains(self.context, window, sites, view)
-        if not rule.always and window.weights.times(chains.log_likelihood + fixed).ess >= rule.ess:
-            return chains
-        rng = stream(self.context.seed, Purpose.MCMC, window.cycle, block)
-        log_weights, remaining = window.weights.log_normalised, 1.0
-        while remaining > 0:
-            out.stages[block] += 1
-            last = bool(out.stages[block] >= rule.most_stages)
-            power, parents, log_evidence, out.forced[block] = tempering_stage(
-                log_weights, chains.log_likelihood + fixed, remaining, rule.ess, last, rng.random()
-            )
-            remaining -= power
-            out.log_evidence[block] += log_evidence
-            chains.jitter(chains.inherit(parents), 1 - remaining, self.moves, rng)
-        return chains
-
-    def temper(self, window: Window, rule: Tempering) -> tuple[Analysis, Outcome]:
-        data = self.local_data(window.observations, window.values)
-        outcome = Outcome.untouched(self.regions, self.context.particles, 0)
-        diagnostics = self.idle_diagnostics()
-        states, quantity = np.zeros_like(window.forecast), None
-        for block in range(self.regions):
-            chains = self._temper_block(window, data, block, rule, outcome)
-            diagnostics["mcmc_proposed"][block] = chains.proposed
-            diagnostics["mcmc_accepted"][block] = chains.accepted
-            diagnostics["mcmc_iterations"][block] = chains.rounds
-            diagnostics["reruns_rescued"] += chains.rescued
-            weight = self.blocks.weight_map(block).astype(states.dtype)
-            if self.merger.merge != "linear":
-                part = weight * self.merger.quantity(chains.states)
-                quantity = part if quantity is None else quantity + part
-            chains.states *= weight
-            states += chains.states
-        if quantity is not None:
-            self.merger.restore(states, quantity)
-        window.start[...] = states
-        return Analysis(window.start, Weights.equal(len(states)), diagnostics), outcome

@@ -1,89 +1,114 @@
-"""The localized particle filter. With one block it is the PF, and with one stage the bootstrap."""
+"""The localized particle filter of Crisan and Fausti.
 
-from abc import abstractmethod
-from functools import cached_property
+It carries weights while enough particles are effective. Otherwise each block is tempered on its
+own tapered likelihood, and the blocks are merged. With one block it is the tempered particle
+filter, and with one stage and no jitter the bootstrap filter.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal, Self
 
 import numpy as np
 
-from lpf_cli.compute.streams import Purpose, stream
-from lpf_cli.filters.base import Analysis, Context, Window
-from lpf_cli.filters.local import LocalFilter
-from lpf_cli.filters.merge import Plan
-from lpf_cli.filters.roughening import Outcome, Tempering, temper_blocks
+from lpf_cli.filters.jitter import Jitter, Kind, MakeParticles
+from lpf_cli.filters.named import FILTERS, Diagnostic, Localizing, Merging, NamedFilter, Problem
+from lpf_cli.filters.roughening import NoJitter
+from lpf_cli.filters.seen import Seen
+from lpf_cli.filters.tempering import Rule, temper
 from lpf_cli.filters.weights import Weights
-from lpf_cli.geometry.blocks import Blocks
-from lpf_cli.models.base import basis_at
-from lpf_cli.observations.sites import Sites
+from lpf_cli.filters.window import Analysis, Engine, Window
+from lpf_cli.keys import FRACTION, Needs, Range, between, key
 
 
-class TemperingFilter(LocalFilter):
-    """Carries weights while their ESS is high enough, and otherwise tempers each block."""
+def resampled(
+    window: Window, engine: Engine, jitter: Jitter, rule: Rule, follow: bool = False
+) -> Analysis:
+    """Temper every block, and merge. With `follow`, outside observations move with a particle."""
 
+    def temper_blocks(seen: Seen, make_particles: MakeParticles[Kind]) -> Kind:
+        moving = seen.taper if follow else seen.taper * seen.inside
+        misfit = seen.misfit(seen.predicted)
+        log_likelihood = partial(np.einsum, "bms,bs->bm", misfit)
+        particles = make_particles(moving, -log_likelihood(moving))
+        fixed = -log_likelihood(seen.taper - moving)
+        stages = temper(particles, window.weights.log_normalised, fixed, rule)
+        seen.record(
+            tempering_steps=stages.number,
+            tempering_bounded=stages.bounded,
+            log_evidence=stages.log_evidence,
+        )
+        return particles
+
+    analysis = jitter.analyse(window, engine, temper_blocks)
+    diagnostics = dict(analysis.diagnostics)
+    log_evidence = np.asarray(diagnostics.pop("log_evidence"))
+    if len(log_evidence) == 1:  # The evidences of several blocks do not add up to the whole.
+        diagnostics["log_evidence"] = log_evidence[0] + window.observations.log_constant()
+    return replace(analysis, weights=Weights.equal(engine.members), diagnostics=diagnostics)
+
+
+@FILTERS.add("bootstrap")
+@dataclass
+class Bootstrap(NamedFilter):
     weighted = True
 
-    def __init__(self, context: Context, blocks: Blocks, merge: str, rule: Tempering) -> None:
-        super().__init__(context, blocks, merge)
-        self.rule = rule
+    def analyse(self, window: Window, engine: Engine) -> Analysis:
+        return resampled(window, engine, NoJitter(), Rule(ess=0.0, most_stages=1, always=True))
 
-    def analyse(self, window: Window) -> Analysis:
+
+@FILTERS.add("pf")
+@dataclass
+class Pf(Merging):
+    ess: float = key(
+        0.8, "least effective sample size, as a share of N", FRACTION, search=Range(0.3, 0.95)
+    )
+    max_stages: int = key(200, "most tempering stages in a cycle", between(1, 10**6))
+
+    weighted = True
+    jitters = True
+
+    def __post_init__(self) -> None:
+        self._jitter: Jitter = NoJitter()
+
+    def settled(self, problem: Problem) -> Self:
+        assert isinstance(problem.jitter, Jitter)
+        problem.jitter.check(problem)
+        chosen = super().settled(problem)
+        chosen._jitter = problem.jitter
+        return chosen
+
+    def declared(self) -> dict[str, Diagnostic]:
+        dropped = Diagnostic("whether weights were reset with no resampling", np.int8(0), False)
+        return {**super().declared(), "weights_dropped": dropped, **self._jitter.diagnostics}
+
+    def spare_ensembles(self) -> float:
+        return self._jitter.spare_ensembles
+
+    def follows(self) -> bool:
+        return False
+
+    def analyse(self, window: Window, engine: Engine) -> Analysis:
         # A member without weight is only a placeholder, so every block must replace it.
-        always = self.rule.always or bool(np.isneginf(window.weights.log).any())
-        if not always and window.updated.ess >= self.rule.ess:
-            return Analysis(window.forecast, window.updated)
-        analysis, outcome = self.temper(window, self.rule._replace(always=always))
-        analysis.diagnostics["tempering_steps"] = outcome.stages
-        analysis.diagnostics["tempering_bounded"] = outcome.forced
-        if self.regions == 1:
-            constant = window.observations.log_constant()
-            analysis.diagnostics["log_evidence"] = outcome.log_evidence[0] + constant
-        return analysis
-
-    @abstractmethod
-    def temper(self, window: Window, rule: Tempering) -> tuple[Analysis, Outcome]: ...
+        placeholders = bool(np.isneginf(window.weights.log).any())
+        rule = Rule(self.ess * engine.members, self.max_stages, always=placeholders)
+        updated = engine.reweighed(window)
+        if updated.ess >= rule.ess and not rule.always:
+            return replace(window.unchanged, weights=updated)
+        analysis = resampled(window, engine, self._jitter, rule, self.follows())
+        # As in the paper, weights are equal after a merge even if each block's ESS was high enough.
+        dropped = not np.any(analysis.diagnostics["tempering_steps"])
+        return replace(analysis, diagnostics={**analysis.diagnostics, "weights_dropped": dropped})
 
 
-class RougheningFilter(TemperingFilter):
-    """Jitters each child with the model's roughening basis times `scale`, which may be zero."""
+@FILTERS.add("lpf")
+@dataclass
+class Lpf(Pf, Localizing):
+    outside: Literal["fixed", "follow"] = key(
+        "fixed",
+        "outside observations stay with the slot (fixed) or follow the ancestor",
+        needs=Needs(lambda config: config.filter.regions != 1, "filter.regions above 1"),
+    )
 
-    def __init__(
-        self, context: Context, blocks: Blocks, merge: str, rule: Tempering, scale: float
-    ) -> None:
-        super().__init__(context, blocks, merge, rule)
-        self.scale = scale
-        self._at_sites: tuple[Sites, np.ndarray] | None = None
-
-    @cached_property
-    def _basis(self) -> np.ndarray:
-        model, points = self.context.model, self.merger.points
-        flat = np.arange(points.start, points.stop)
-        return np.stack([basis_at(model, field, flat) for field in range(len(model.fields))], 1)
-
-    def _basis_at(self, sites: Sites) -> np.ndarray:
-        if not self.scale:
-            return np.empty((0, len(sites)), self.context.model.dtype)
-        if self._at_sites is None or self._at_sites[0] is not sites:
-            self._at_sites = sites, sites.roughening_basis()
-        return self._at_sites[1]
-
-    def temper(self, window: Window, rule: Tempering) -> tuple[Analysis, Outcome]:
-        context = self.context
-        data = self.local_data(window.observations, window.values)
-        basis = self._basis_at(window.observations.sites)
-        if len(data.sites) < basis.shape[1]:
-            basis = basis.take(data.sites, axis=1)
-        rng = stream(context.seed, Purpose.RESAMPLING, window.cycle)
-        seeds = rng.integers(2**32, size=self.regions, dtype=np.uint32)[self.my_blocks]
-        carried = window.weights.log_normalised
-        mine = Outcome.untouched(self.my_count, context.particles, len(basis))
-        context.workers.map(
-            lambda part: temper_blocks(
-                part.start, part.stop, data, basis, self.scale, carried, rule, seeds, mine
-            ),
-            context.workers.split(self.my_count),
-        )
-        outcome = Outcome(*map(context.team.join, mine))
-        if self.scale:
-            plan = Plan(outcome.ancestors, outcome.coefficients, self._basis)
-        else:
-            plan = Plan(outcome.ancestors, None)
-        return Analysis(self.merger.apply(plan, window), Weights.equal(context.particles)), outcome
+    def follows(self) -> bool:
+        return self.outside == "follow"

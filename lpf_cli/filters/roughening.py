@@ -1,159 +1,120 @@
-"""Tempering with roughening, worked out at the observed sites alone.
+"""Roughening: each copy that resampling makes gets σ_jit Σ_k Z_k ζ_k added, Z_k standard normal.
 
-Roughening is linear in its coefficients. A particle is therefore always "a forecast member plus
-a sum of basis functions", and a block can follow ancestors and coefficients through all stages
-and leave the states for the merge to touch once.
+That is linear in the modes ζ_k. A particle is therefore always a forecast member plus Σ_k c_k ζ_k,
+and a block can follow ancestors and coefficients c through all stages, at the observed sites
+alone. The merge touches the states once.
 """
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from lpf_cli.filters.local import LocalData, columns, split_view
-from lpf_cli.filters.weights import reweigh, tempering_stage
-from lpf_cli.kernels.jit import kernel, summing_kernel
-from lpf_cli.kernels.matmul import matmul, padded
-from lpf_cli.kernels.simd import pointer
-from lpf_cli.observations.likelihood import log_likelihood, log_likelihoods
-
-SITES_AT_ONCE = 96
-
-
-class Tempering(NamedTuple):
-    ess: float
-    """The effective sample size that each stage keeps."""
-    most_stages: int
-    always: bool
-    """Resample even if the ESS is above `ess`."""
-    follow: bool
-    """Observations outside a block follow the ancestor, rather than stay with the slot."""
+from lpf_cli import kernels
+from lpf_cli.compute.streams import Purpose
+from lpf_cli.filters.base import Filter
+from lpf_cli.filters.jitter import JITTERS, Jitter, Temper
+from lpf_cli.filters.seen import Seen
+from lpf_cli.filters.window import Analysis, Engine, Offspring, Window
+from lpf_cli.keys import Range, at_least, key
 
 
-class Outcome(NamedTuple):
-    """One row for each block."""
+class Roughened:
+    """A stack's particles. `modes` (modes, all sites) are the ζ_k where they are observed."""
 
-    ancestors: np.ndarray
-    coefficients: np.ndarray
-    stages: np.ndarray
-    forced: np.ndarray
-    log_evidence: np.ndarray
+    def __init__(
+        self,
+        seen: Seen,
+        modes: np.ndarray,
+        scale: float,
+        seeds: np.ndarray,
+        taper: np.ndarray,
+        log_likelihood: np.ndarray,
+    ) -> None:
+        blocks, members = log_likelihood.shape
+        self.ancestors = np.tile(np.arange(members), (blocks, 1))
+        self.coefficients = np.zeros((blocks, members, len(modes)))
+        self.log_likelihood = log_likelihood.copy()
+        self._scale, self._random = scale, kernels.twister.Generators(seeds)
+        gaussian = seen.observations.noise.gaussian and seen.observations.network.identity
+        shortcut = gaussian or not len(modes)
+        self._likelihood = (Quadratic if shortcut else Exact)(seen, modes, taper, log_likelihood)
 
-    @classmethod
-    def untouched(cls, blocks: int, members: int, modes: int) -> "Outcome":
-        return cls(
-            np.tile(np.arange(members), (blocks, 1)),
-            np.zeros((blocks, members, modes)),
-            np.zeros(blocks, np.int32),
-            np.zeros(blocks, np.int8),
-            np.zeros(blocks),
+    def uniforms(self, blocks: np.ndarray) -> np.ndarray:
+        return self._random.uniforms(blocks)
+
+    def renew(self, blocks: np.ndarray, parents: np.ndarray, power: np.ndarray) -> None:
+        # A survivor is its own parent, and is left as it is.
+        row, child = np.nonzero(parents != np.arange(parents.shape[1]))
+        block, parent = blocks[row], parents[row, child]
+        ancestor = self.ancestors[block, parent]
+        normals = self._random.normals(block, self.coefficients.shape[2])
+        coefficients = self.coefficients[block, parent] + self._scale * normals
+
+        self.ancestors[block, child] = ancestor
+        self.coefficients[block, child] = coefficients
+        self.log_likelihood[block, child] = self._likelihood.of(block, ancestor, coefficients)
+
+
+class Exact:
+    """log L of roughened particles, from their values at the sites."""
+
+    def __init__(self, seen: Seen, modes: np.ndarray, taper: np.ndarray, _: np.ndarray) -> None:
+        self._seen, self._taper = seen, taper
+        self._modes = np.ascontiguousarray(modes[:, seen.sites].swapaxes(0, 1))
+
+    def of(self, block: np.ndarray, ancestor: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        seen, observations = self._seen, self._seen.observations
+        added = kernels.roughening.combined(self._modes, block, coefficients)
+        predicted = observations.network.predict(seen.values[block, ancestor] + added)
+        residual = (seen.observed[block] - predicted) / seen.sigma[block]
+        return -np.einsum("ps,ps->p", observations.noise.misfit(residual), self._taper[block])
+
+
+class Quadratic:
+    """The same for Gaussian errors on the values themselves, whatever the number of sites:
+
+    log L(x + ζᵀc) = log L(x) + cᵀ ζ R⁻¹ (y − x) − ½ cᵀ ζ R⁻¹ ζᵀ c.
+    """
+
+    def __init__(
+        self, seen: Seen, modes: np.ndarray, taper: np.ndarray, unroughened: np.ndarray
+    ) -> None:
+        self._unroughened = unroughened
+        self._slope, self._curvature = kernels.roughening.slope_and_curvature(
+            seen.values, seen.observed, taper / seen.sigma**2, modes, seen.sites
         )
 
-
-@kernel
-def _quadratic_form(view: Any, basis: Any, sites: Any) -> Any:
-    """A Gaussian log-likelihood's slope (members, modes) and curvature in the coefficients."""
-    values, observed, sigma, taper, _ = view
-    members, modes = len(values), len(basis)
-    pitch = padded(modes)
-    # The residuals and the modes, weighted, times the modes: a batch of sites at a time.
-    left = np.empty((members + modes, SITES_AT_ONCE), values.dtype)
-    right = np.zeros((SITES_AT_ONCE, pitch), values.dtype)
-    product, total = np.empty((len(left), pitch), values.dtype), np.zeros((len(left), modes))
-    precision = np.empty(SITES_AT_ONCE, values.dtype)
-    for low in range(0, len(sites), SITES_AT_ONCE):
-        count, seen = min(SITES_AT_ONCE, len(sites) - low), pointer(observed[low:])
-        for s in range(count):
-            precision[s] = taper[low + s] / sigma[low + s] ** 2
-        for row in range(members):
-            line, forecast = pointer(left[row]), pointer(values[row, low:])
-            for s in range(count):
-                line[s] = (seen[s] - forecast[s]) * precision[s]
-        for k in range(modes):
-            line, mode, picks = pointer(left[members + k]), pointer(basis[k]), pointer(sites[low:])
-            for s in range(count):
-                right[s, k] = value = mode[picks[s]]
-                line[s] = value * precision[s]
-        matmul(pointer(product), left[:, :count], pointer(right), modes, pitch)
-        for row in range(len(left)):
-            for k in range(modes):
-                total[row, k] += product[row, k]
-    return total[:members], total[members:]
+    def of(self, block: np.ndarray, ancestor: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        bend = kernels.roughening.combined(self._curvature, block, coefficients)
+        change = np.einsum("pk,pk->p", coefficients, self._slope[block, ancestor] - bend / 2)
+        return self._unroughened[block, ancestor] + change
 
 
-@summing_kernel
-def _quadratic_change(coefficients: Any, slope: Any, curvature: Any) -> float:
-    change = 0.0
-    for k in range(len(coefficients)):
-        bend = 0.0
-        for n in range(len(coefficients)):
-            bend += curvature[k, n] * coefficients[n]
-        change += coefficients[k] * (slope[k] - 0.5 * bend)
-    return change
+def roughen(window: Window, engine: Engine, temper: Temper, scale: float) -> Analysis:
+    no_modes = np.empty((0, len(window.observations)), window.values.dtype)
+    modes = engine.modes_at_sites(window) if scale else no_modes
+    rng = engine.rng(Purpose.RESAMPLING, window.cycle)
+    seeds = rng.integers(2**32, size=engine.blocks.count, dtype=np.uint32)
+
+    def offspring(_: Filter, seen: Seen, __: np.random.Generator) -> Offspring:
+        particles = temper(seen, partial(Roughened, seen, modes, scale, seeds[seen.block]))
+        return Offspring(particles.ancestors, particles.coefficients)
+
+    return engine.transform(window, offspring)
 
 
-@summing_kernel
-def _roughened_likelihood(view: Any, ancestor: int, coefficients: Any, modes: Any) -> float:
-    values, observed, sigma, taper, law = view
-    moved = values[ancestor].copy()
-    for k in range(len(modes)):
-        amount = moved.dtype.type(coefficients[k])
-        for s in range(len(moved)):
-            moved[s] += amount * modes[k, s]
-    return log_likelihood(moved, observed, sigma, taper, law)
+@JITTERS.add("roughening")
+@dataclass
+class Roughening(Jitter):
+    scale: float = key(0.003, "σ_jit", at_least(0), search=Range(1e-3, 1, log=True))
+
+    def analyse(self, window: Window, engine: Engine, temper: Temper) -> Analysis:
+        return roughen(window, engine, temper, self.scale)
 
 
-@kernel
-def temper_blocks(
-    first: int,
-    stop: int,
-    data: LocalData,
-    basis: Any,
-    scale: float,
-    carried: Any,
-    rule: Tempering,
-    seeds: Any,
-    out: Outcome,
-) -> None:
-    """Temper blocks `first` to `stop`, from the normalised log-weights `carried`."""
-    members = len(carried)
-    for block in range(first, stop):
-        np.random.seed(seeds[block])  # Numba's generator, of which each thread has its own.
-        sites, view, fixed = split_view(data, block, rule.follow)
-        unroughened = log_likelihoods(*view)
-        moving, total = unroughened.copy(), np.empty(members)
-        for slot in range(members):
-            total[slot] = moving[slot] + fixed[slot]
-        log_weights = carried.copy()
-        if not rule.always and reweigh(log_weights, total, 1.0, np.empty(members))[0] >= rule.ess:
-            continue
-
-        quadratic = data.law.operator == 0 and data.law.noise == 0
-        slope, curvature = _quadratic_form(view, basis, sites if quadratic else sites[:0])
-        modes = columns(basis, sites[:0] if quadratic else sites)
-        ancestors, coefficients = out.ancestors[block], out.coefficients[block]
-        remaining = 1.0
-        while remaining > 0:
-            out.stages[block] += 1
-            last = out.stages[block] >= rule.most_stages
-            power, parents, log_evidence, forced = tempering_stage(
-                log_weights, total, remaining, rule.ess, last, np.random.random()
-            )
-            remaining -= power
-            out.log_evidence[block] += log_evidence
-            out.forced[block] = forced
-            for child in range(members):
-                parent = parents[child]
-                if parent == child:
-                    continue
-                ancestor = ancestors[child] = ancestors[parent]
-                own = coefficients[child]
-                for k in range(len(own)):
-                    own[k] = coefficients[parent, k] + scale * np.random.standard_normal()
-                if quadratic:
-                    change = _quadratic_change(own, slope[ancestor], curvature)
-                    moving[child] = unroughened[ancestor] + change
-                elif modes.size:
-                    moving[child] = _roughened_likelihood(view, ancestor, own, modes)
-                else:
-                    moving[child] = unroughened[ancestor]
-                total[child] = moving[child] + fixed[child]
+@JITTERS.add("none")
+@dataclass
+class NoJitter(Jitter):
+    def analyse(self, window: Window, engine: Engine, temper: Temper) -> Analysis:
+        return roughen(window, engine, temper, scale=0.0)

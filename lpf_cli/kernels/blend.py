@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpf_cli.geometry.blocks import Blocks
+from lpf_cli.compute.workers import Workers
 from lpf_cli.kernels.hints import align_stack, prefetch
 from lpf_cli.kernels.jit import kernel, piece
 from lpf_cli.kernels.matmul import copy, slab_line
@@ -28,18 +28,15 @@ class Tiles(NamedTuple):
     """(pairs, 2, lanes)"""
 
 
-def tiles_of(blocks: Blocks, points: slice, dtype: Any) -> Tiles:
-    """Within a chunk the blocks keep their order, and so does every point's sum."""
-    width = lanes_for(dtype)
-    parts = []
-    for block in range(blocks.count):
-        rows, columns = blocks.spans(block)
-        flat = (rows.cells[:, None] * blocks.grid.x.size + columns.cells).ravel()
-        mine = (flat >= points.start) & (flat < points.stop)
-        weights = np.outer(rows.weights, columns.weights).ravel()
-        parts.append((np.full(mine.sum(), block), flat[mine] - points.start, weights[mine]))
-    block_of, point, weight = map(np.concatenate, zip(*parts, strict=True))
-    turn = point // CHUNK * blocks.count + block_of
+def tiles_of(
+    block: np.ndarray, point: np.ndarray, weight: np.ndarray, points: int, dtype: Any
+) -> Tiles:
+    """The work for blocks with these weights at these of a slab's `points`.
+
+    Within a chunk the blocks keep their order, and so does every point's sum.
+    """
+    width, blocks = lanes_for(dtype), block.max() + 1
+    turn = point // CHUNK * blocks + block
     keys, tile_of = np.unique((turn * CHUNK + point % CHUNK) // width, return_inverse=True)
     turn, tile = np.divmod(keys, CHUNK // width)
 
@@ -48,18 +45,29 @@ def tiles_of(blocks: Blocks, points: slice, dtype: Any) -> Tiles:
     pair_counts = (counts + 1) // 2
     starts = np.r_[0, np.cumsum(pair_counts)]
     slot = np.arange(len(keys)) + np.repeat(2 * starts[:-1] - begins, counts)
-    chunk, owner = np.divmod(np.repeat(turns, pair_counts), blocks.count)
+    chunk, owner = np.divmod(np.repeat(turns, pair_counts), blocks)
     paired = np.zeros(2 * len(owner), np.int64)
     paired[slot] = tile
     table = aligned_zeros(len(paired) * width, dtype).reshape(-1, width)
     table[slot[tile_of], point % width] = weight
-    chunks = -(-(points.stop - points.start) // CHUNK)
-    first = np.searchsorted(chunk, np.arange(chunks + 1))
+    first = np.searchsorted(chunk, np.arange(-(-points // CHUNK) + 1))
     return Tiles(first, np.c_[owner, paired.reshape(-1, 2)], table.reshape(-1, 2, width))
 
 
-def scratch_for(members: int, sources: int, dtype: Any) -> np.ndarray:
-    return aligned_zeros((2 * members + sources) * PITCH, dtype)
+def blend(
+    out: np.ndarray, states: np.ndarray, ancestors: np.ndarray | None, mix: np.ndarray,
+    source: np.ndarray, work: Tiles, add: bool, workers: Workers,
+) -> None:  # fmt: skip
+    """Fill the slab `out` with, or `add`, Σ_b w_b · (states[ancestors_b] + mix_b @ source)."""
+    parents = np.empty((0, 0), np.int64) if ancestors is None else ancestors
+    mix = np.ascontiguousarray(mix)
+    busy = np.flatnonzero(np.diff(work.first)) if add else np.arange(len(work.first) - 1)
+
+    def task(part: slice) -> None:
+        scratch = aligned_zeros((2 * len(out) + mix.shape[2]) * PITCH, out.dtype)
+        _blend(busy[part], out, states, parents, mix, source, work, add, scratch)
+
+    workers.map(task, workers.split(len(busy)))
 
 
 @piece
@@ -101,11 +109,10 @@ def _deposit(where: Any, member: int, sums: Any) -> None:
 
 
 @kernel
-def blend(
-    first: int, stop: int, out: Any, forecast: Any, ancestors: Any, mix: Any, source: Any,
-    work: Tiles, scratch: Any,
+def _blend(
+    chunks: Any, out: Any, forecast: Any, ancestors: Any, mix: Any, source: Any, work: Tiles,
+    add: bool, scratch: Any,
 ) -> None:  # fmt: skip
-    """Fill chunks `first` to `stop` of the slab `out`. `ancestors` or `mix` may be empty."""
     align_stack()
     members, fields, points = out.shape
     sources, last = mix.shape[2], members - 1
@@ -113,7 +120,7 @@ def blend(
     parents, panel = offset(blended, members * PITCH), offset(blended, 2 * members * PITCH)
     nothing = zeros(registers(blended))
     for field in range(fields):
-        for chunk in range(first, stop):
+        for chunk in chunks:
             start, width = chunk * CHUNK, min(CHUNK, points - chunk * CHUNK)
             if ancestors.size:
                 _fetch(parents, forecast, field, start, width)
@@ -121,6 +128,8 @@ def blend(
                 _fetch(panel, source, field, start, width)
             for i in range(members * PITCH):
                 blended[i] = 0
+            if add:
+                _fetch(blended, out, field, start, width)
             turn = 0
             for pair in range(work.first[chunk], work.first[chunk + 1]):
                 block, tiles = work.pairs[pair, 0], (work.pairs[pair, 1], work.pairs[pair, 2])

@@ -4,36 +4,46 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.linalg  # noqa: F401  # Loads the kernels' BLAS before a run limits its threads.
 
-from lpf_cli.kernels.jit import kernel
+from lpf_cli.kernels.jit import kernel, piece
 from lpf_cli.kernels.matmul import matmul
 from lpf_cli.kernels.simd import lanes, pointer
 
-WORST_CONDITION = 1e6
+WORST_CONDITION = 1e7
+LARGEST = 128
+"""Beyond this size the products no longer stay in cache, and LAPACK is as quick."""
 
 
-@kernel
-def _by_eigenvectors(matrix: Any, lowest: float, power: float) -> Any:
-    strengths, vectors = np.linalg.eigh(matrix)
-    scaled = np.empty(matrix.shape)
-    for k in range(len(matrix)):
-        factor = max(strengths[k], lowest) ** power
-        for i in range(len(matrix)):
-            scaled[i, k] = vectors[i, k] * factor
-    return np.dot(scaled, vectors.T)
-
-
-@kernel
-def symmetric_root(matrix: Any, lowest: float, highest: float, inverse: bool) -> Any:
-    """matrix^½, or matrix^−½, given bounds on its eigenvalues.
+def symmetric_root(
+    matrices: np.ndarray, lowest: np.ndarray, highest: np.ndarray, inverse: bool
+) -> np.ndarray:
+    """Each matrix^½, or matrix^−½, of a stack, given bounds on its eigenvalues.
 
     The scaled Newton–Schulz iteration needs only products, and at ensemble sizes is several
-    times quicker than an eigendecomposition, which remains for badly conditioned matrices.
+    times quicker than an eigendecomposition, which remains for large or ill-conditioned matrices.
     """
+    roots = np.empty(matrices.shape)
+    easy = (highest < WORST_CONDITION * lowest) & (matrices.shape[1] <= LARGEST)
+    _iterate_each(np.ascontiguousarray(matrices), lowest, highest, inverse, easy, roots)
+    if not easy.all():
+        eigenvalues, vectors = np.linalg.eigh(matrices[~easy])
+        factors = np.maximum(eigenvalues, lowest[~easy, None]) ** (-0.5 if inverse else 0.5)
+        roots[~easy] = vectors * factors[:, None] @ vectors.mT
+    return roots
+
+
+@kernel
+def _iterate_each(
+    matrices: Any, lowest: Any, highest: Any, inverse: bool, chosen: Any, out: Any
+) -> None:
+    for k in range(len(matrices)):
+        if chosen[k]:
+            _iterate(matrices[k], lowest[k], highest[k], inverse, out[k])
+
+
+@piece
+def _iterate(matrix: Any, lowest: float, highest: float, inverse: bool, out: Any) -> None:
     size = len(matrix)
-    if not highest < WORST_CONDITION * lowest:
-        return _by_eigenvectors(matrix, lowest, -0.5 if inverse else 0.5)
     vector = lanes(pointer(matrix))
     pitch = (size + vector - 1) // vector * vector
     work = np.zeros((4, size, pitch))
@@ -56,9 +66,7 @@ def symmetric_root(matrix: Any, lowest: float, highest: float, inverse: bool) ->
         root, spare = spare, root
         matmul(pointer(spare), step[:, :size], pointer(inverse_root), size, pitch)
         inverse_root, spare = spare, inverse_root
-    out = np.empty((size, size))
     found, scale = (inverse_root, highest**-0.5) if inverse else (root, highest**0.5)
     for i in range(size):
         for j in range(size):
             out[i, j] = found[i, j] * scale
-    return out

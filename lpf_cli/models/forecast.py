@@ -5,12 +5,12 @@ from collections.abc import Callable
 from enum import IntEnum
 from functools import partial
 from operator import call
-from typing import TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from lpf_cli.compute.workers import Workers, pieces
-from lpf_cli.models.base import Model, OutOfPlaceModel
+from lpf_cli.models.base import Model, OutOfPlaceModel, call_with, finite, own_parameters
 
 Out = TypeVar("Out")
 BATCH_NUMBERS = 50_000
@@ -26,6 +26,44 @@ class Fate(IntEnum):
 
 class Stopped(Exception):
     """A stop was asked for while the model ran. The start states are untouched."""
+
+
+class Course(NamedTuple):
+    """All that decides where some members end up."""
+
+    start: np.ndarray
+    noise: np.ndarray
+    """(members, steps, noise_size)"""
+    parameters: dict[str, np.ndarray]
+    """(members,) for each one that is being estimated."""
+    first_step: int
+    """The steps taken since model time zero."""
+
+    def take(self, members: slice) -> "Course":
+        parameters = {name: values[members] for name, values in self.parameters.items()}
+        return Course(self.start[members], self.noise[members], parameters, self.first_step)
+
+    def leg(self, start: np.ndarray, first: int, stop: int) -> "Course":
+        """Some of the steps, from the states that the earlier ones led to."""
+        return Course(start, self.noise[:, first:stop], self.parameters, self.first_step + first)
+
+
+class Reader(Protocol):
+    """What reads values at sites off the states, after some of a window's steps."""
+
+    def __len__(self) -> int: ...
+
+    @property
+    def stops(self) -> tuple[int, ...]: ...
+
+    def read(self, states: np.ndarray, step: int, values: np.ndarray, time: float) -> None: ...
+
+
+class Forecast(NamedTuple):
+    states: np.ndarray
+    """A member that is lost stays at its last sound state."""
+    values: np.ndarray
+    fates: np.ndarray
 
 
 class Forecaster:
@@ -59,59 +97,89 @@ class Forecaster:
 
     def advance(
         self,
-        start: np.ndarray,
-        noise: np.ndarray,
-        out: np.ndarray,
+        course: Course,
+        reader: Reader | None = None,
         beside: Callable[[], None] | None = None,
         draw: Callable[[slice], None] | None = None,
-    ) -> np.ndarray:
-        """Fill `out` with `start` advanced along `noise`, and return each member's `Fate`.
+    ) -> Forecast:
+        """The members at the end of their course, and what `reader` read on the way.
 
         `beside` is one more model run, to be shared out with the rest. `draw` fills a batch of
-        `noise` just before its use, while the other threads are busy.
+        the noise just before its use, while the other threads are busy.
         """
-        fates = np.zeros(len(start), np.int8)
+        members, dtype = len(course.start), self.model.dtype
+        states, values, fates = forecast = Forecast(
+            np.empty(course.start.shape, dtype),
+            np.empty((members, 0 if reader is None else len(reader)), dtype),
+            np.zeros(members, np.int8),
+        )
 
         def task(batch: slice) -> None:
             if draw:
                 draw(batch)
-            fates[batch] = self.advance_batch(start[batch], noise[batch], out[batch])
+            fates[batch] = self.advance_batch(
+                course.take(batch), states[batch], values[batch], reader
+            )
 
         tasks: list[Callable[[], None]] = [
-            partial(task, batch) for batch in self._few_batches(len(start))
+            partial(task, batch) for batch in self._few_batches(members)
         ]
         self._workers.map(call, [beside, *tasks] if beside else tasks)
-        return fates
+        return forecast
 
-    def advance_batch(self, start: np.ndarray, noise: np.ndarray, out: np.ndarray) -> np.ndarray:
-        """As `advance`, on the calling thread."""
-        self.unguarded(start, noise, out)
+    def advance_batch(
+        self,
+        course: Course,
+        out: np.ndarray,
+        values: np.ndarray,
+        reader: Reader | None,
+        guard: bool = True,
+    ) -> np.ndarray:
+        """As `advance`, on the calling thread. Without `guard`, `out` may be the start."""
+        steps, start, done = course.noise.shape[1], course.start, 0
         fates = np.zeros(len(start), np.int8)
-        with np.errstate(all="ignore"):
-            healthy = self.model.healthy(out)
-            if not healthy.all():
-                for member in np.flatnonzero(np.logical_not(healthy)):
-                    fates[member] = self._mend(start[member], noise[member], out[member])
+        for stop in sorted({steps, *(() if reader is None else reader.stops)}):
+            leg = course.leg(out.copy() if done else start, done, stop)
+            with np.errstate(all="ignore"):
+                self._step(leg, out)
+                if guard:
+                    np.maximum(fates, self._mend(leg, out), out=fates)
+                elif not finite(self.model, out).all():
+                    return np.full(len(start), Fate.LOST, np.int8)
+            if reader is not None:
+                reader.read(out, stop, values, (course.first_step + stop) * float(self.model.dt))
+            done = stop
         return fates
 
-    def unguarded(self, start: np.ndarray, noise: np.ndarray, out: np.ndarray) -> None:
-        """The model's own `advance`, into `out`. The caller deals with a blow-up."""
+    def _step(self, course: Course, out: np.ndarray) -> None:
+        """The model's own `advance`, into `out`."""
         if self.stop is not None and self.stop.is_set():
             raise Stopped
-        if isinstance(self.model, OutOfPlaceModel):
-            self.model.advance_into(start, noise, out)
+        model = self.model
+        if isinstance(model, OutOfPlaceModel):
+            call_with(model.advance_into, course.start, course.noise, out, **self._offer(course))
             return
-        out[...] = start
-        with np.errstate(all="ignore"):
-            moved = self.model.advance(out, noise)
-            if moved is not out:
-                out[...] = moved
+        out[...] = course.start
+        # The noise is a copy, since a rerun needs it as it was.
+        moved = call_with(model.advance, out, course.noise.copy(), **self._offer(course))
+        if moved is not out:
+            out[...] = moved
 
-    def _mend(self, start: np.ndarray, noise: np.ndarray, state: np.ndarray) -> Fate:
-        if not self.rescue:
-            return Fate.HEALTHY if np.isfinite(state).all() else Fate.LOST
-        saved = self.model.rescue(start.copy(), noise)
-        if saved is None or not np.isfinite(saved).all():
-            return Fate.LOST
-        state[...] = saved
-        return Fate.RESCUED
+    def _offer(self, course: Course) -> dict[str, object]:
+        """What a model's methods may ask for by name."""
+        parameters = own_parameters(self.model, len(course.start)) | course.parameters
+        return {"time": course.first_step * float(self.model.dt), "parameters": parameters}
+
+    def _mend(self, course: Course, states: np.ndarray) -> np.ndarray:
+        """Each member's fate, after rescuing those outside the physical range."""
+        fates = np.zeros(len(states), np.int8)
+        for member in np.flatnonzero(np.logical_not(self.model.healthy(states))):
+            own, saved = course.take(slice(member, member + 1)), states[member]
+            if self.rescue:
+                start, noise = own.start[0].copy(), own.noise[0].copy()
+                saved = call_with(self.model.rescue, start, noise, **self._offer(own))
+            if saved is None or not finite(self.model, np.asarray(saved)[None]).all():
+                states[member], fates[member] = own.start[0], Fate.LOST
+            elif self.rescue:
+                states[member], fates[member] = saved, Fate.RESCUED
+        return fates

@@ -6,6 +6,7 @@ from types import MappingProxyType
 
 import numpy as np
 
+from lpf_cli.arrays import read_only
 from lpf_cli.errors import InputError
 from lpf_cli.geometry.grid import Grid
 from lpf_cli.kernels.shallow_water import diagnostics, kernel
@@ -106,6 +107,8 @@ class ShallowWater(OutOfPlaceModel):
         if coefficients.scale != self._usual.scale:
             noise = noise * (float(coefficients.scale) / float(self._usual.scale))
         paths = np.ascontiguousarray(noise, self.dtype)
+        # Numba would compile the kernel once more for each mix of writable arrays.
+        start, paths = read_only(start), read_only(paths)
         kernel.advance(start, paths, out, mine.noise, coefficients, mine.work, self._tag)
 
     def advance(

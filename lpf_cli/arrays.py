@@ -1,0 +1,12 @@
+"""Small helpers for arrays."""
+
+import numpy as np
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """The same numbers, through a view that refuses writing."""
+    if not array.flags.writeable:
+        return array
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,1 @@
+"""What runs a filter: its blocks' neighbourhoods, threads, ranks, reruns and the merge."""

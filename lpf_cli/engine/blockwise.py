@@ -1,0 +1,229 @@
+"""Running a filter's step on every block, and merging the answers."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from lpf_cli.arrays import read_only
+from lpf_cli.compute.streams import Purpose, stream
+from lpf_cli.engine.answers import Call
+from lpf_cli.engine.context import Context
+from lpf_cli.engine.copies import Copies, Memory
+from lpf_cli.engine.merge import Layout, Merge, Plan
+from lpf_cli.engine.parameters import Estimator
+from lpf_cli.engine.reruns import Reruns
+from lpf_cli.engine.stacks import Stacks
+from lpf_cli.filters.base import defines
+from lpf_cli.filters.named import NamedFilter
+from lpf_cli.filters.seen import Seen
+from lpf_cli.filters.weights import Weights
+from lpf_cli.filters.window import (
+    Adjust,
+    Analysis,
+    Copy,
+    Offspring,
+    Rerun,
+    Transform,
+    Update,
+    Window,
+)
+from lpf_cli.geometry.blocks import Blocks
+
+# A checkpoint holds a filter's memory by stack, so other values here need a migration.
+MOST_STACKED, STACKED_MATRICES, STACKED_STATES = 256, 80_000, 500_000
+NUMBERS_AT_ONCE = 4_000_000
+"""Answers are merged whenever about so many numbers have piled up."""
+
+
+class Outcome(NamedTuple):
+    """What is kept of a stack's answer once it is merged."""
+
+    records: dict[str, np.ndarray]
+    parameters: np.ndarray
+    """(blocks, members, parameters) What each block made of them."""
+    ancestors: np.ndarray | None
+    """(blocks, members) Whom each member's passive fields follow, if the model has any."""
+
+
+class BlockEngine(Reruns):
+    """The `filters.window.Engine` of a run."""
+
+    def __init__(
+        self, context: Context, chosen: NamedFilter, blocks: Blocks, estimator: Estimator
+    ) -> None:
+        super().__init__(context, estimator)
+        self.blocks, original = blocks, chosen.for_blocks()
+        self._stacked, self._copies = original.stacked, Copies(original)
+        widest = int(np.diff(blocks.cover.start).max())
+        self._block_numbers = self.members * len(self.model.fields) * widest
+        size = min(MOST_STACKED, STACKED_MATRICES // self.members**2) if self._stacked else 1
+        if defines(original, "update") and not defines(original, "transform"):
+            size = min(size, STACKED_STATES // self._block_numbers)
+        self._size = max(size, 1)
+        self._stacks = Stacks(context, blocks, self._size)
+        self._layout = Layout(context, self._stacks, getattr(chosen, "merge", "linear").lower())
+        self._slab: tuple[np.ndarray, np.ndarray] | None = None
+        self._reweighed: tuple[Window, Weights] | None = None
+
+    def restore(self, memory: Memory) -> None:
+        self._copies.restore(memory)
+
+    def end_cycle(self) -> Memory:
+        """Let go of the cycle's arrays, and return what the filter remembers."""
+        self._slab = self._reweighed = None
+        parts = self.context.team.gather(self._copies.memory(self._stacks.at_home))
+        return {label: changed for part in parts for label, changed in part.items()}
+
+    def rng(self, purpose: Purpose, *indices: int) -> np.random.Generator:
+        return stream(self.context.seed, purpose, *indices)
+
+    def slab(self, states: np.ndarray) -> np.ndarray:
+        """Every member at this rank's points. Scores and merge share one transposition."""
+        if self._slab is None or self._slab[0] is not states:
+            self._slab = None
+            self._slab = states, read_only(self.context.team.to_slab(states, self.members))
+        return self._slab[1]
+
+    def reweighed(self, window: Window) -> Weights:
+        if self._reweighed is None or self._reweighed[0] is not window:
+            log_likelihood = self.gather(window.observations.log_likelihoods(window.values))
+            self._reweighed = window, window.weights.times(log_likelihood)
+        return self._reweighed[1]
+
+    def most_sites(self, window: Window) -> int:
+        return int(np.diff(self.blocks.neighbourhoods(window.observations.sites).start).max())
+
+    def transform(
+        self,
+        window: Window,
+        step: Transform[Copy],
+        of: np.ndarray | None = None,
+        adjust: Adjust | None = None,
+    ) -> Analysis:
+        merge, view = self._merge(window, of), self._stacks.views(window, self._stacked)
+
+        def answer(stack: range) -> tuple[Plan, Outcome]:
+            own, seen = cast(Copy, self._copies.of(stack)), view(stack)
+            call, rng = Call(own, "transform", seen), self._rng_of(window, stack)
+            given: np.ndarray | Offspring = np.eye(self.members)
+            if self._stacked or seen.taper.any():
+                given = call.run(lambda: step(own, seen, rng))
+            if isinstance(given, Offspring):
+                plan = Plan(given.ancestors, given.coefficients.astype(self.model.dtype))
+                parameters = window.parameters[given.ancestors]
+                return plan, Outcome(call.records(), parameters, given.ancestors)
+            matrix = call.array(given, (len(stack), self.members, self.members))
+            ancestors = _copied_by(matrix) if self.model.passive_fields else None
+            outcome = Outcome(call.records(), matrix @ window.parameters, ancestors)
+            return Plan(None, matrix.astype(self.model.dtype)), outcome
+
+        outcomes: list[Outcome] = []
+        for stacks in self._rounds(self.members * max(self.members, 64)):
+            plans, found = zip(*self.context.workers.map(answer, stacks), strict=True)
+            ancestors, mix = zip(*plans, strict=True)
+            joined = None if ancestors[0] is None else np.concatenate(ancestors)
+            merge.add_plans(stacks, Plan(joined, np.concatenate(mix)))
+            outcomes += found
+        return self._finish(window, merge, adjust, outcomes)
+
+    def update(
+        self,
+        window: Window,
+        step: Update[Copy],
+        of: np.ndarray | None = None,
+        adjust: Adjust | None = None,
+    ) -> Analysis:
+        merge, view = self._merge(window, of), self._stacks.views(window, self._stacked)
+        merge.fetch_borders()
+        dtype = np.dtype(self.model.dtype if self._stacked else float)
+
+        def answer(stack: range) -> tuple[np.ndarray, Outcome]:
+            own, seen = cast(Copy, self._copies.of(stack)), view(stack)
+            call, rng = Call(own, "update", seen), self._rng_of(window, stack)
+            new = states = merge.states_of(stack, window.parameters, dtype)
+            # Taken first, since the filter may change the states in place.
+            sums = states.sum(axis=2) if self.model.passive_fields else None
+            if self._stacked or seen.taper.any():
+                given = states if self._stacked else states[0]
+                new = call.array(call.run(lambda: step(own, given, seen, rng)), states.shape)
+                new = np.require(new, dtype, "CW")
+            ancestors = None if sums is None else _copies_among(new.sum(axis=2), sums)
+            parameters = new[..., new.shape[2] - window.parameters.shape[1] :].astype(float)
+            return new, Outcome(call.records(), parameters, ancestors)
+
+        outcomes: list[Outcome] = []
+        for stacks in self._rounds(self._block_numbers):
+            proposals, found = zip(*self.context.workers.map(answer, stacks), strict=True)
+            merge.add_states(stacks, list(proposals))
+            outcomes += found
+        return self._finish(window, merge, adjust, outcomes)
+
+    def splice(self, window: Window, step: Callable[[Seen], Rerun]) -> Analysis:
+        merge, view = self._merge(window, None), self._stacks.views(window, stacked=True)
+        outcomes = []
+        for stack in self._stacks.mine:
+            records, parameters = [], []
+            for block in stack:
+                seen = view(range(block, block + 1))
+                ancestors, states = step(seen)
+                merge.add_whole(block, states)
+                records.append(seen.records)
+                parameters.append(window.parameters[ancestors])
+            joined = {name: np.hstack([each[name] for each in records]) for name in records[0]}
+            outcomes.append(Outcome(joined, np.stack(parameters), None))
+        return self._finish(window, merge, None, outcomes, follow=False)
+
+    def _merge(self, window: Window, of: np.ndarray | None) -> Merge:
+        states = window.forecast if of is None else read_only(of)
+        return Merge(self._layout, states, self.slab(states))
+
+    def _rng_of(self, window: Window, stack: range) -> np.random.Generator:
+        return self.rng(Purpose.FILTER, window.cycle, stack.start)
+
+    def _rounds(self, numbers_a_block: int) -> Iterator[tuple[range, ...]]:
+        threads, mine = self.context.workers.threads, self._stacks.mine
+        count = threads * max(1, NUMBERS_AT_ONCE // (numbers_a_block * self._size * threads))
+        return (tuple(mine[first : first + count]) for first in range(0, len(mine), count))
+
+    def _finish(
+        self,
+        window: Window,
+        merge: Merge,
+        adjust: Adjust | None,
+        outcomes: list[Outcome],
+        follow: bool = True,
+    ) -> Analysis:
+        count, mine = self.blocks.count, dict(zip(self._stacks.mine, outcomes, strict=True))
+        if follow and self.model.passive_fields:
+            ancestors = np.zeros((count, self.members), np.intp)
+            for stack, outcome in mine.items():
+                ancestors[stack.start : stack.stop] = outcome.ancestors
+            merge.follow(ancestors)
+        states = merge.finish(adjust)
+
+        reports = [(stack, *mine[stack][:2]) for stack in self._stacks.at_home]
+        diagnostics: dict[str, np.ndarray] = {}
+        proposed = np.repeat(window.parameters[None], count, axis=0)
+        for part in self.context.team.gather(reports):
+            for stack, records, parameters in part:
+                proposed[stack.start : stack.stop] = parameters
+                for name, values in records.items():
+                    if name not in diagnostics:
+                        diagnostics[name] = np.full(count, np.nan)
+                    diagnostics[name][stack.start : stack.stop] = values
+        parameters = self.estimator.combine(window, self.blocks, proposed)
+        return Analysis(states, parameters, window.weights, diagnostics)
+
+
+def _copied_by(matrices: np.ndarray) -> np.ndarray:
+    """The member that each row copies. A row that mixes members stands for its own."""
+    copies = np.count_nonzero(matrices, axis=2) == 1
+    return np.where(copies, np.abs(matrices).argmax(axis=2), np.arange(matrices.shape[1]))
+
+
+def _copies_among(new: np.ndarray, old: np.ndarray) -> np.ndarray:
+    """Likewise for new members, told apart by the sums of their variables."""
+    same = new[:, :, None] == old[:, None, :]
+    copies = same.any(axis=2) & (new != old)
+    return np.where(copies, same.argmax(axis=2), np.arange(new.shape[1]))

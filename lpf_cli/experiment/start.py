@@ -1,0 +1,51 @@
+"""The ensemble and the truth before a run's first cycle."""
+
+import numpy as np
+
+from lpf_cli.compute.streams import Purpose, stream
+from lpf_cli.errors import remark
+from lpf_cli.experiment.setup import Setup
+from lpf_cli.models.base import state_shape
+from lpf_cli.results.checkpoint import Checkpoint
+
+
+def initial_state(setup: Setup) -> Checkpoint:
+    if setup.origin is not None:
+        return setup.origin
+    context = setup.context
+    truth = setup.truth.initial() if setup.truth else None
+    if setup.initial is None:
+        states = _drawn(setup)
+    else:
+        states = setup.initial.read(setup.engine.mine, context.model.dtype)
+    if _identical(setup, states) and not setup.config.estimate:
+        _warn_of_identical_members(setup)
+    return Checkpoint(0, states, np.zeros(context.particles), truth)
+
+
+def _drawn(setup: Setup) -> np.ndarray:
+    context, model, mine = setup.context, setup.context.model, setup.engine.mine
+    states = np.empty((mine.stop - mine.start, *state_shape(model)), model.dtype)
+
+    def draw(batch: slice) -> None:
+        for k in range(batch.start, batch.stop):
+            states[k] = model.initial(stream(context.seed, Purpose.MEMBER_START, mine.start + k))
+
+    context.forecaster.in_batches(draw, len(states))
+    return states
+
+
+def _identical(setup: Setup, states: np.ndarray) -> bool:
+    team = setup.context.team
+    first = team.from_first(states[0])
+    return all(team.gather(all(np.array_equal(each, first, equal_nan=True) for each in states)))
+
+
+def _warn_of_identical_members(setup: Setup) -> None:
+    source = f"in {setup.config.initial}" if setup.initial else "from the model's `initial`"
+    effect = (
+        "They part only through the model's noise, so the filter trusts the start completely."
+        if setup.context.model.noise_size
+        else "The model has no noise to part them, so observations have no effect."
+    )
+    remark(f"The members {source} are identical. {effect} Give them the spread of your doubt.")

@@ -1,0 +1,13 @@
+"""No assimilation: the baseline that any filter must beat."""
+
+from dataclasses import dataclass
+
+from lpf_cli.filters.named import FILTERS, NamedFilter
+from lpf_cli.filters.window import Analysis, Engine, Window
+
+
+@FILTERS.add("free")
+@dataclass
+class Free(NamedFilter):
+    def analyse(self, window: Window, engine: Engine) -> Analysis:
+        return window.unchanged

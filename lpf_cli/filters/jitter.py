@@ -1,0 +1,43 @@
+"""What `jitter=NAME` picks: how a particle filter moves the copies that resampling makes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import ClassVar, Protocol, TypeVar
+
+import numpy as np
+
+from lpf_cli.filters.named import Diagnostic, Problem
+from lpf_cli.filters.seen import Seen
+from lpf_cli.filters.tempering import Particles
+from lpf_cli.filters.window import Analysis, Engine, Window
+from lpf_cli.keys import Named
+from lpf_cli.registry import Registry
+
+Kind = TypeVar("Kind", bound=Particles)
+MakeParticles = Callable[[np.ndarray, np.ndarray], Kind]
+"""From the taper (blocks, sites) of the observations that move with a particle, and the
+forecast's log-likelihood (blocks, members) under it."""
+
+
+class Temper(Protocol):
+    def __call__(self, seen: Seen, make_particles: MakeParticles[Kind]) -> Kind:
+        """Make a stack's particles, and take them through all the stages."""
+
+
+@dataclass
+class Jitter(Named, ABC):
+    """A jitter's module subclasses this, and adds it to `JITTERS`."""
+
+    diagnostics: ClassVar[Mapping[str, Diagnostic]] = {}
+    spare_ensembles: ClassVar[float] = 0
+
+    def check(self, problem: Problem) -> None:
+        """Refuse a problem that it cannot do."""
+
+    @abstractmethod
+    def analyse(self, window: Window, engine: Engine, temper: Temper) -> Analysis:
+        """Temper every block with particles of this kind, and merge."""
+
+
+JITTERS: Registry[type[Jitter]] = Registry("lpf_cli.filters")

@@ -1,0 +1,159 @@
+"""What `filter=NAME` picks: a filter together with its keys, diagnostics and need of memory."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+
+from lpf_cli.errors import InputError, suggest
+from lpf_cli.filters.base import Filter, defines
+from lpf_cli.filters.window import Analysis, Engine, Window
+from lpf_cli.geometry.blocks import Blocks, Taper
+from lpf_cli.geometry.grid import Grid
+from lpf_cli.keys import POSITIVE, Named, Needs, Range, at_least, between, key
+from lpf_cli.models.base import Model
+from lpf_cli.registry import Registry
+
+PAPER_BLOCKS = 4
+
+
+class Diagnostic(NamedTuple):
+    meaning: str
+    idle: np.generic
+    """Its value in a cycle that does not record it, of the type that is stored."""
+    per_block: bool = True
+
+
+class Problem(NamedTuple):
+    """What a filter is told before the run."""
+
+    model: Model
+    members: int
+    jitter: Named
+    processes: int
+
+
+@dataclass
+class NamedFilter(Named, Filter):
+    """A filter's module subclasses this, declares its keys as fields, and adds it to `FILTERS`."""
+
+    stacked = True
+    weighted: ClassVar[bool] = False
+    """Whether a lost member can be given no weight, rather than be replaced."""
+    jitters: ClassVar[bool] = False
+    """Whether `jitter` counts."""
+    matrices: ClassVar[int] = 0
+    """How many N×N matrices it holds at once, for the check of memory."""
+
+    def declared(self) -> dict[str, Diagnostic]:
+        """Its diagnostics. These two are in every run, so that all filters' tables line up."""
+        return {
+            "tempering_steps": Diagnostic("resampling stages", np.int32(0)),
+            "tempering_bounded": Diagnostic("whether filter.max_stages ended them", np.int8(0)),
+        }
+
+    def settled(self, problem: Problem) -> Self:
+        """A copy with every choice made that was left open. Refuses a problem it cannot do."""
+        return dataclasses.replace(self)
+
+    def blocks(self, grid: Grid) -> Blocks:
+        return Blocks(grid)
+
+    def for_blocks(self) -> Filter:
+        """What each block gets a copy of."""
+        return self
+
+    def spare_ensembles(self) -> float:
+        """Its memory, in ensembles, beyond the start, the forecast and the analysis."""
+        return 0
+
+    def analyse(self, window: Window, engine: Engine) -> Analysis:
+        if defines(self.for_blocks(), "transform"):
+            return engine.transform(window, lambda own, seen, rng: own.transform(seen, rng))
+        return engine.update(window, lambda own, states, seen, rng: own.update(states, seen, rng))
+
+    def idle(self, window: Window, engine: Engine) -> Analysis:
+        """In place of `analyse`, in a cycle without observations."""
+        return window.unchanged
+
+
+FILTERS: Registry[type[NamedFilter]] = Registry("lpf_cli.filters")
+
+
+@dataclass
+class Merging(NamedFilter):
+    merge: str = key("linear", "linear, or vorticity for shallow water")
+
+    def settled(self, problem: Problem) -> Self:
+        merge, merges = self.merge.lower(), ["linear", *problem.model.merges]
+        if merge not in merges:
+            raise InputError(f"This model has no filter.merge={merge}. {suggest(merge, merges)}")
+        return super().settled(problem)
+
+
+def _local(setting: str = "", **wanted: object) -> Needs:
+    """A key that counts if there are several blocks, and these other keys have these values."""
+    return Needs(
+        lambda config: (
+            config.filter.regions != 1
+            and all(getattr(config.filter, name) == value for name, value in wanted.items())
+        ),
+        f"{setting} and " * bool(setting) + "filter.regions above 1",
+    )
+
+
+@dataclass
+class Localizing(Merging):
+    """The keys that the engine owns."""
+
+    regions: int | None = key(
+        None, "number of blocks, square on a square grid; null: to suit the grid", at_least(1)
+    )
+    overlap: float = key(
+        0.1,
+        "reach past a block's edge, in block widths (p_ov)",
+        between(0, 1),
+        _local("filter.halo=null", halo=None),
+    )
+    halo: int | None = key(
+        None,
+        "that reach in cells, instead of filter.overlap; 2 or more to blend",
+        at_least(0),
+        _local(),
+    )
+    taper: Literal["exponential", "gaspari_cohn"] = key(
+        "exponential", "exponential or gaspari_cohn", needs=_local()
+    )
+    alpha: float = key(
+        500.0,
+        "the exponential taper's rate, per domain side",
+        at_least(0),
+        _local("filter.taper=exponential", taper="exponential"),
+        Range(2, 1000, log=True),
+    )
+    radius: float = key(
+        16.0,
+        "cells at which the gaspari_cohn taper is zero",
+        POSITIVE,
+        _local(
+            "filter.taper=gaspari_cohn, filter.radius_km=null", taper="gaspari_cohn", radius_km=None
+        ),
+        lambda model: Range(2, max(model.grid.shape), log=True) if model.grid.points > 2 else None,
+    )
+    radius_km: float | None = key(
+        None,
+        "that radius in kilometres, on a sphere",
+        POSITIVE,
+        _local("filter.taper=gaspari_cohn", taper="gaspari_cohn"),
+    )
+
+    def settled(self, problem: Problem) -> Self:
+        chosen = super().settled(problem)
+        if chosen.regions is None:
+            chosen.regions = min(PAPER_BLOCKS, problem.model.grid.most_blocks)
+        return chosen
+
+    def blocks(self, grid: Grid) -> Blocks:
+        taper = Taper(self.taper, self.alpha, self.radius, self.radius_km)
+        return Blocks(grid, self.regions or 1, self.overlap, self.halo, taper)
