@@ -76,11 +76,6 @@ class Neighbourhoods(NamedTuple):
         return slice(self.start[block], self.start[block + 1])
 
 
-class Span(NamedTuple):
-    cells: np.ndarray
-    weights: np.ndarray
-
-
 class Blocks:
     """A block that is wholly masked has no points and sees no sites."""
 
@@ -100,17 +95,6 @@ class Blocks:
     @cached_property
     def cover(self) -> Cover:
         return self._partition.cover()
-
-    def spans(self, block: int) -> tuple[Span, Span]:
-        """A block's extent in y and in x."""
-        y, x = self._axes
-        row, column = divmod(block, len(x.start) - 1)
-        j, i = y.of(row), x.of(column)
-        return Span(y.point[j], y.weight[j]), Span(x.point[i], x.weight[i])
-
-    @cached_property
-    def _axes(self) -> tuple[Cover, Cover]:
-        return self._partition.rows.cover(), self._partition.columns.cover()
 
     def weight_map(self, block: int) -> np.ndarray:
         """A block's blending weight at every point, in the grid's shape."""
