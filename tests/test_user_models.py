@@ -3,9 +3,11 @@ import shlex
 
 import numpy as np
 import pytest
+import user_models
 from helpers import ROOT, assert_same
 
 import lpf_cli
+from lpf_cli.models.base import basis_at
 
 MODELS = f"model={ROOT}/tests/user_models.py"
 
@@ -63,6 +65,11 @@ def test_resume_imports_a_model_only_when_trusted(lpf, run):
         ("OwnStart", "initial is not repeatable"),
         ("MixesMembers", "mixes members"),
         ("OneStep", "one step for each entry"),
+        ("LastStep", "one step for each entry"),
+        ("Misdeclared model.estimable=memory", "estimable must be a tuple"),
+        ("Misdeclared model.estimable=[fate]", "fate is listed in `estimable`"),
+        ("Misdeclared model.passive_fields=[age]", "passive_fields must be"),
+        ("Misdeclared model.passive_fields=[heat,salt]", "but not all"),
         ("NoGrid", "grid must be"),
         ("Unfinished", "must define: advance, initial"),
         ("Plat", "Did you mean 'Plate'"),
@@ -90,9 +97,10 @@ def test_the_tutorial_runs_as_written(lpf, tmp_path):
 
 
 @pytest.mark.parametrize("choice", ["filter=lpf jitter.scale=0.3", "filter=hybrid"])
-def test_the_memory_layout_of_a_models_arrays_changes_nothing(run, choice):
-    first, second = (run(f"{MODELS}:{name} cycles=3", choice) for name in ("Plate", "ColumnMajor"))
-    assert_same(first, second)
+def test_the_layout_of_a_models_arrays_and_their_being_read_only_change_nothing(run, choice):
+    usual = run(f"{MODELS}:Plate cycles=3", choice)
+    for name in ("ColumnMajor", "ReadOnly"):
+        assert_same(usual, run(f"{MODELS}:{name} cycles=3", choice))
 
 
 def test_the_memory_layout_of_a_file_of_states_changes_nothing(run):
@@ -101,3 +109,47 @@ def test_the_memory_layout_of_a_file_of_states_changes_nothing(run):
     np.save("f.npy", np.asfortranarray(states))
     words = f"{MODELS}:Plate cycles=3 particles=10"
     assert_same(*(run(words, f"initial={name}.npy truth={name}.npy") for name in "cf"))
+
+
+@pytest.mark.parametrize(("name", "told"), [("AdamsBashforth", True), ("Still", False)])
+def test_only_a_model_that_depends_on_where_windows_are_cut_is_told_so(lpf, name, told):
+    status, _, message = lpf(f"run {MODELS}:{name} cycles=2 out=result")
+    assert status == 0
+    assert ("multi-step" in message) == told
+
+
+def test_a_multi_step_scheme_restarts_once_in_each_window(run):
+    result = run(f"{MODELS}:AdamsBashforth filter=free cycles=2 obs.every=2")
+    two_steps = 0.9 - 0.1 * (1.5 * 0.9 - 0.5)
+    expected = result["initial/truth"].item() * two_steps ** np.array([1, 2])
+    np.testing.assert_allclose(result["snapshots/truth"].ravel(), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("choice", ["filter=lpf jitter.scale=0.3", "filter=letkf"])
+def test_a_model_may_hold_nan_on_land(run, choice):
+    result = run(f"{MODELS}:Island cycles=6 obs.every=1 obs.sigma=0.3", choice)
+    assert not result["diagnostics/lost"].any()
+    assert result.time_mean("analysis/rmse_mean")[1] < result.time_mean("forecast/rmse_mean")[1]
+
+
+def test_the_default_roughening_has_unit_variance_and_spares_passive_fields():
+    model = user_models.Island()
+    model.passive_fields, points = ("heat",), np.flatnonzero(model.grid.active)
+    assert not basis_at(model, 0, points).any()
+    np.testing.assert_allclose(np.square(basis_at(model, 1, points)).sum(axis=0), 1)
+    assert basis_at(user_models.Drift(), 0, np.zeros(1, int)).tolist() == [[1]]
+
+
+def test_a_program_with_restart_files_gets_its_time_seeds_and_parameters(run):
+    words = f"model={ROOT}/docs/examples/restart_files.py:Rod particles=4 cycles=3 obs.every=2"
+    result = run(words, "filter=etkf estimate.heating.sd=1 obs.sigma=0.1")
+    assert result["parameters/spread"][-1] < 0.5
+    assert abs(result["parameters/mean"][-1] - 1) < 3 * result["parameters/spread"][-1]
+
+
+@pytest.mark.filterwarnings("ignore:Explicitly requested dtype")
+def test_the_pyqg_jax_wrapper_runs(run):
+    pytest.importorskip("pyqg_jax")
+    words = f"model={ROOT}/docs/examples/qg.py:TwoLayers model.size=16 model.spin_up=20"
+    result = run(words, "filter=etkf particles=10 cycles=3 obs.every=2 obs.sigma=1e-7")
+    assert result["analysis/rmse_mean"][0, 1] < result["forecast/rmse_mean"][0, 1]
