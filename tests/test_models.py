@@ -5,6 +5,8 @@ from numba import TypingError
 from reference_scheme import step
 from scipy.integrate import solve_ivp
 
+from lpf_cli.models.base import basis_at, call_with, own_parameters
+
 EXACT = "model.precision=float64 model.viscosity=0"
 
 
@@ -219,3 +221,117 @@ def test_linear_model_carries_and_damps_a_long_wave():
     # Upwinding adds a diffusivity of half the speed.
     exact = np.exp(-(0.01 + (0.2 + 0.25) * k**2) * time) * np.sin(k * (x - 0.5 * time))
     np.testing.assert_allclose(moved[0, 0], exact, atol=1e-4)
+
+
+def test_lorenz63_converges_to_an_outside_solver_at_fourth_order():
+    def tendency(_, state):
+        x, y, z = state
+        return 10 * (y - x), 28 * x - x * z - y, x * y - 8 * z / 3
+
+    start = model_of("model=lorenz63").initial(np.random.default_rng(0))
+    exact = solve_ivp(tendency, (0, 0.25), start[:, 0], rtol=1e-13, atol=1e-13).y[:, -1:]
+    errors = [
+        np.linalg.norm(calm(model_of(f"model=lorenz63 model.dt={0.25 / n}"), start, n) - exact)
+        for n in (200, 400)
+    ]
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(4, abs=0.3)
+
+
+def test_lorenz63_has_its_known_lyapunov_exponent():
+    model = model_of("model=lorenz63")
+    pair = calm(model, model.initial(np.random.default_rng(0)), 1000) + np.zeros((2, 1, 1))
+    pair[1, 0] += 1e-8
+    growths = []
+    for _ in range(2000):
+        pair = model.advance(pair, np.empty((2, 100, 0)))
+        growths.append(np.linalg.norm(pair[1] - pair[0]) / 1e-8)
+        pair[1] = pair[0] + (pair[1] - pair[0]) / growths[-1]
+    assert np.mean(np.log(growths)) == pytest.approx(0.906, abs=0.02)
+
+
+def test_kuramoto_sivashinsky_agrees_with_a_stiff_solver():
+    def slope(u, order):
+        return np.fft.irfft((1j * np.arange(65) / 16) ** order * np.fft.rfft(u))
+
+    def tendency(_, u):
+        return -slope(u**2, 1) / 2 - slope(u, 2) - slope(u, 4)
+
+    start = model_of("model=kuramoto_sivashinsky model.start_spread=0").initial(
+        np.random.default_rng(0)
+    )
+    exact = solve_ivp(tendency, (0, 2), start[0], method="LSODA", rtol=1e-9, atol=1e-9).y[:, -1]
+    for steps, tolerance in ((4, 1e-2), (64, 1e-6)):
+        model = model_of(f"model=kuramoto_sivashinsky model.dt={2 / steps}")
+        np.testing.assert_allclose(calm(model, start, steps)[0], exact, atol=tolerance)
+
+
+def test_kuramoto_sivashinsky_keeps_its_mean_and_size_for_long():
+    model = model_of("model=kuramoto_sivashinsky")
+    start = model.initial(np.random.default_rng(1))
+    end = calm(model, start, 3000)
+    assert end.mean() == pytest.approx(start.mean(), abs=1e-10)
+    assert 1 < end.std() < 1.7
+
+
+@pytest.mark.parametrize(
+    ("words", "key", "value"),
+    [
+        ("model=lorenz96", "model.forcing", 9.5),
+        ("model=lorenz63", "model.sigma", 12.0),
+        ("model=lorenz63", "model.rho", 20.0),
+        ("model=lorenz63", "model.beta", 2.0),
+        ("model.size=32 model.burn_in=20", "regime.froude", 0.36),
+        ("model.size=32 model.burn_in=20", "regime.rossby", 0.3),
+    ],
+)
+def test_a_member_with_its_own_parameter_moves_as_the_model_with_that_key(words, key, value):
+    model, other, rng = model_of(words), model_of(words, f"{key}={value}"), np.random.default_rng(0)
+    states = np.stack([model.initial(rng), model.initial(rng)])
+    noise, parameters = rng.standard_normal((2, 10, model.noise_size)), own_parameters(model, 2)
+    parameters[key.partition(".")[2]][1] = value
+    moved, usual = (
+        model.advance(states.copy(), noise, parameters),
+        model.advance(states.copy(), noise),
+    )
+    np.testing.assert_array_equal(moved[0], usual[0])
+    np.testing.assert_allclose(moved[1], other.advance(states, noise)[1], atol=2e-6)
+    assert np.abs(moved[1] - usual[1]).max() > 1e-3
+
+
+@pytest.mark.parametrize("size", [12, 40, 41, 80, 99, 250])
+@pytest.mark.parametrize("block", [3, 27, None])
+def test_lorenz96_roughening_is_independent_within_any_block(size, block):
+    model = model_of(f"model=lorenz96 model.size={size}")
+    model.block_cells, width = block, min(block or size, size)
+    basis = basis_at(model, 0, np.arange(size))
+    for first in range(size):
+        own = basis[:, (first + np.arange(width)) % size]
+        np.testing.assert_array_equal(own.T @ own, np.eye(width))
+
+
+def test_lorenz96_roughening_of_a_huge_block_has_few_modes_and_never_repeats():
+    basis = basis_at(model_of("model=lorenz96 model.size=400000"), 0, np.arange(20_000))
+    correlations = basis[:, 0] @ basis
+    assert len(basis) <= 42
+    assert correlations[0] == pytest.approx(1)
+    assert np.abs(correlations[1:]).max() < 0.8
+
+
+def test_a_method_is_given_only_the_names_that_it_takes():
+    class Methods:
+        def plain(self, states, time):  # Its second argument merely has that name.
+            return {}
+
+        def timed(self, states, noise, *, time):
+            return {"time": time}
+
+        def open(self, states, noise, **named):
+            return named
+
+        def decorated(self, *arguments, **named):
+            return named
+
+    offered = {"time": 1, "parameters": 2}
+    expected = {"plain": {}, "timed": {"time": 1}, "open": offered, "decorated": {}}
+    for name, given in expected.items():
+        assert call_with(getattr(Methods(), name), None, None, **offered) == given

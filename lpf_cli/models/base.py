@@ -54,7 +54,7 @@ class Model(ABC):
     passive_fields: Sequence[str] = ()
     """Fields that are never inflated, jittered or regressed. They follow an ancestor."""
     units: Mapping[str, str] = MappingProxyType({})
-    """For figures: the units of fields and parameters by name, and of "x", "y" and "time"."""
+    """For figures: the units of fields, parameters and invariants, by name."""
     workspace_bytes: int = 0
     """Memory that a call needs besides a few states, for the check before a run."""
     block_cells: int | None = None
