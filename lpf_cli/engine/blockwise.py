@@ -212,8 +212,7 @@ class BlockEngine(Reruns):
                     if name not in diagnostics:
                         diagnostics[name] = np.full(count, np.nan)
                     diagnostics[name][stack.start : stack.stop] = values
-        parameters = self.estimator.combine(window, self.blocks, proposed)
-        return Analysis(states, parameters, window.weights, diagnostics)
+        return Analysis(states, proposed.mean(axis=0), window.weights, diagnostics)
 
 
 def _copied_by(matrices: np.ndarray) -> np.ndarray:

@@ -33,7 +33,7 @@ class Remembered(NamedTuple):
     origin: int
     """The cycles of the run that this one is a forecast of."""
     filter: Memory
-    estimator: dict[str, object]
+    estimator: dict[str, np.ndarray]
     innovations: dict[str, np.ndarray]
     truths: list[np.ndarray]
     """The last few, latest last, to score a smoother by."""
@@ -82,6 +82,11 @@ class Experiment:
         row: Row = {"initial/section": self.team.join(middle)}
         if (truth := self._scored(self.last.truth)) is not None:
             row["initial/truth"] = truth.reshape(shape)
+        known, names = self.setup.truth, self.engine.estimator.names
+        if names and known and known.file is None:
+            row["parameters/truth"] = np.array(
+                [getattr(known.model, name) for name in names], float
+            )
         if self.setup.config.filter.name != "free":
             row["blocks/bounds"] = self.engine.blocks.bounds()
         if grid.masked:
@@ -110,7 +115,7 @@ class Experiment:
         analysis = self.analyse(window)
         row |= self._filter_diagnostics(analysis)
         parameters, estimator = self.engine.estimator.end_cycle(
-            window, analysis, self.remembered.estimator
+            self.engine, window, analysis, self.remembered.estimator
         )
         watch.lap("analysis")
 
@@ -122,7 +127,7 @@ class Experiment:
         if setup.verifier.wants_analysis(screened):
             values = self._analysed_values(whole, analysis) if moved else whole.values
             row |= self._verify("analysis", whole, values, analysis.weights, screened)
-        row |= self.engine.estimator.row(parameters, analysis.weights)
+        row |= self.engine.estimator.row(parameters)
         row |= setup.scorer.invariants(analysis.states, analysis.weights, truth)
         row |= setup.scorer.history(analysis.weights, truth, after.maps)
         innovations = setup.verifier.tally(

@@ -24,11 +24,11 @@ from lpf_cli.experiment import verification
 from lpf_cli.experiment.scoring import Scorer
 from lpf_cli.experiment.screening import Screen
 from lpf_cli.experiment.tracing import Tracer
-from lpf_cli.experiment.truth import Truth, check_observable
+from lpf_cli.experiment.truth import Truth, check_observable, truth_model
 from lpf_cli.filters.named import Diagnostic, NamedFilter, Problem
 from lpf_cli.geometry.grid import CENTRE
 from lpf_cli.models.base import Model, field_offset, state_shape
-from lpf_cli.models.custom import check_behaviour
+from lpf_cli.models.checks import check_behaviour
 from lpf_cli.models.forecast import Forecaster
 from lpf_cli.observations.observer import Observer, make_observer
 from lpf_cli.observations.unobserved import Unobserved
@@ -222,13 +222,13 @@ def _truth(
     origin: Checkpoint | None,
     cycles: int,
 ) -> Truth | None:
-    twin = config.obs.name != "file"
+    twin, model = config.obs.name != "file", truth_model(config, context.model)
     if origin is not None:
         last = cast(int, origin.memory["origin"]) + cycles
         if stored and stored.count <= last:
             remark(f"truth={stored.path} ends before the forecast does, so nothing is scored.")
             return None
-        return None if origin.truth is None else Truth(context, stored)
+        return None if origin.truth is None else Truth(context, stored, model)
     if stored:
         stored.require(cycles + 1)
         if twin:
@@ -238,4 +238,4 @@ def _truth(
             f"initial={config.initial} is a checkpoint, but the truth starts afresh, so the scores "
             "compare unrelated states. To go on from a run, use `lpf forecast` or `lpf resume`."
         )
-    return Truth(context, stored) if twin or stored else None
+    return Truth(context, stored, model) if twin or stored else None

@@ -1,13 +1,19 @@
-"""The truth of an experiment: simulated by the model, or read from a file."""
+"""The truth of an experiment: simulated by a model, or read from a file."""
 
+import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from lpf_cli.compute.streams import Purpose, stream
+from lpf_cli.compute.workers import Workers
+from lpf_cli.config.schema import Config
 from lpf_cli.engine.context import Context
-from lpf_cli.errors import InputError, RunError
-from lpf_cli.models.forecast import Course, Fate
+from lpf_cli.errors import InputError, RunError, remark
+from lpf_cli.models.base import Model, field_offset
+from lpf_cli.models.checks import check_behaviour
+from lpf_cli.models.forecast import Course, Fate, Forecaster
 from lpf_cli.observations.network import Network
 
 if TYPE_CHECKING:
@@ -23,20 +29,27 @@ class TruthStep(NamedTuple):
 
 class Truth:
     """Simulated unless there is a `file`. Its noise is keyed by the step, not by the cycle, so
-    that runs which observe at different rates share one truth."""
+    that runs which observe at different rates share one truth.
 
-    def __init__(self, context: Context, file: "StateFile | None") -> None:
-        self.context, self.model, self.file = context, context.model, file
+    A `model` of its own may have another grid, and take several steps for each of the members'.
+    """
+
+    def __init__(self, context: Context, file: "StateFile | None", model: Model | None) -> None:
+        self.context, self.model, self.file = context, model or context.model, file
+        usual = context.forecaster
+        self._forecaster = Forecaster(self.model, Workers(1), usual.rescue, usual.stop)
+        self._substeps = round(context.model.dt / self.model.dt)
+        self._regrid = _regridder(self.model, context.model)
 
     def initial(self) -> np.ndarray:
         if self.file is not None:
             return self.file.read(slice(0, 1), self.model.dtype)[0]
         state = self.model.initial(stream(self.context.seed, Purpose.TRUTH_START))
-        return np.ascontiguousarray(state, self.model.dtype)
+        return np.array(state, self.model.dtype, order="C")
 
-    def scored(self, state: np.ndarray) -> np.ndarray:
-        """The state that members are compared with."""
-        return state
+    def scored(self, states: np.ndarray) -> np.ndarray:
+        """One or more true states, on the members' grid and in their precision."""
+        return np.ascontiguousarray(self._regrid(states), self.context.model.dtype)
 
     def after(self, cycle: int, start: np.ndarray, network: Network | None) -> TruthStep:
         """The truth at the end of a cycle. Only a twin experiment's `network` reads from it."""
@@ -51,19 +64,80 @@ class Truth:
     def partway(
         self, cycle: int, start: np.ndarray, steps: range, network: Network | None = None
     ) -> TruthStep:
-        """The simulated truth after some steps of a cycle's window."""
-        first, forecaster = self.context.first_step(cycle) + steps.start, self.context.forecaster
-        noise = np.empty((1, len(steps), self.model.noise_size))
-        for step in range(len(steps) if noise.size else 0):
+        """The simulated truth after some of the members' steps in a cycle's window."""
+        first = (self.context.first_step(cycle) + steps.start) * self._substeps
+        noise = np.empty((1, len(steps) * self._substeps, self.model.noise_size))
+        for step in range(noise.shape[1] if noise.size else 0):
             rng = stream(self.context.seed, Purpose.TRUTH_NOISE, first + step)
             rng.standard_normal(out=noise[0, step])
         out = np.empty_like(start[None])
-        values = np.empty((1, 0 if network is None else len(network)), self.model.dtype)
+        values = np.empty((1, 0 if network is None else len(network)), self.context.model.dtype)
+        reader = None if network is None else _Reader(network, self._substeps, self.scored)
         course = Course(start[None], noise, {}, first)
-        (fate,) = forecaster.advance_batch(course, out, values, network)
+        (fate,) = self._forecaster.advance_batch(course, out, values, reader)
         if fate == Fate.LOST:
-            raise BlowUp(cycle, "the truth", forecaster.rescue)
+            raise BlowUp(cycle, "the truth", self._forecaster.rescue)
         return TruthStep(out[0], None if network is None else values[0], fate == Fate.RESCUED)
+
+
+class _Reader:
+    """The members' network, as it reads a truth with its own steps and grid."""
+
+    def __init__(
+        self, network: Network, substeps: int, scored: Callable[[np.ndarray], np.ndarray]
+    ) -> None:
+        self._network, self._substeps, self._scored = network, substeps, scored
+        self.stops = tuple(stop * substeps for stop in network.stops)
+
+    def __len__(self) -> int:
+        return len(self._network)
+
+    def read(self, states: np.ndarray, step: int, values: np.ndarray, time: float) -> None:
+        self._network.read(self._scored(states), step // self._substeps, values, time)
+
+
+def _regridder(source: Model, target: Model) -> Callable[[np.ndarray], np.ndarray]:
+    offsets, source_offsets = (
+        [field_offset(model, field) for field in range(len(model.fields))]
+        for model in (target, source)
+    )
+    if source is target or (source.grid.matches(target.grid) and source_offsets == offsets):
+        return np.asarray
+    from lpf_cli.geometry.regrid import Regridder  # It loads SciPy.
+
+    regrid = Regridder(source.grid, target.grid, offsets, source_offsets)
+    sizes = ["×".join(map(str, model.grid.shape)) for model in (source, target)]
+    remark(
+        f"The truth runs on {sizes[0]} cells. It is regridded to the members' {sizes[1]}, and "
+        "observed and scored there."
+    )
+    return regrid
+
+
+def truth_model(config: Config, members: Model) -> Model | None:
+    """The model that `truth_model.KEY` describes, if the run simulates a truth with one."""
+    if not config.truth_model or config.truth is not None or config.obs.name == "file":
+        return None
+    keys = config.truth_keys()
+    model = keys.build(config.regime)
+    substeps = math.ceil(members.dt / model.dt - 1e-6)
+    if not math.isclose(substeps * model.dt, members.dt, rel_tol=1e-6):
+        if getattr(keys, "dt", model.dt) is not None:
+            raise InputError(
+                f"The truth's time step of {model.dt:g} does not divide the members' of "
+                f"{members.dt:g}. Make it {members.dt / substeps:.9g}, as with truth_model.dt."
+            )
+        # The model chose that step itself, so a shorter one will do.
+        vars(keys).update(dt=members.dt / substeps)
+        model = keys.build(config.regime)
+    if tuple(model.fields) != tuple(members.fields):
+        raise InputError(
+            f"The truth has the fields {', '.join(model.fields)}, and the members have "
+            f"{', '.join(members.fields)}. Change truth_model so that they are the same."
+        )
+    if keys.name == "custom":
+        check_behaviour(model)
+    return model
 
 
 def check_observable(network: Network, every: int) -> None:

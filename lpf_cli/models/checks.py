@@ -1,6 +1,5 @@
 """Trying a user's model on two members, so that a broken protocol is found before the run."""
 
-from collections.abc import Iterable
 from numbers import Integral, Real
 
 import numpy as np
@@ -8,7 +7,14 @@ import numpy as np
 from lpf_cli.compute.streams import Purpose, stream
 from lpf_cli.errors import InputError, remark
 from lpf_cli.geometry.grid import Grid
-from lpf_cli.models.base import Model, basis_at, call_with, own_parameters, state_shape
+from lpf_cli.models.base import (
+    Model,
+    ParameterValues,
+    basis_at,
+    call_with,
+    own_parameters,
+    state_shape,
+)
 from lpf_cli.usercode import attempt
 
 
@@ -85,9 +91,13 @@ class _Trial:
         return self.call("initial", state_shape(self.model), stream(0, Purpose.CHECKS, number))
 
     def advance(
-        self, start: np.ndarray, noise: np.ndarray, time: float = 0.0, **changed: np.ndarray
+        self,
+        start: np.ndarray,
+        noise: np.ndarray,
+        time: float = 0.0,
+        changed: ParameterValues | None = None,
     ) -> np.ndarray:
-        parameters = own_parameters(self.model, len(start)) | changed
+        parameters = own_parameters(self.model, len(start)) | dict(changed or {})
         return self.call(
             "advance", start.shape, start.copy(), noise.copy(), time=time, parameters=parameters
         )
@@ -152,12 +162,12 @@ def check_behaviour(model: Model) -> None:
         )
 
 
-def check_attributes_count(model: Model, others: Iterable[tuple[str, float]]) -> None:
-    """Say so if setting an attribute to another value changes nothing that `advance` returns."""
+def check_attributes_count(model: Model, others: ParameterValues) -> None:
+    """Say so if giving the two members other values of an attribute changes nothing."""
     trial = _Trial(model)
     usual = trial.advance(trial.states, trial.noise)
-    for name, value in others:
-        if trial.same(usual, trial.advance(trial.states, trial.noise, **{name: np.full(2, value)})):
+    for name, values in others.items():
+        if trial.same(usual, trial.advance(trial.states, trial.noise, changed={name: values})):
             remark(
                 f"Changing {trial.name}.{name} did not change two steps of `advance`. If it is "
                 "read only in `__init__`, it cannot be estimated: add the argument `parameters` "

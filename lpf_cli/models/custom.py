@@ -10,7 +10,7 @@ from lpf_cli.dotted import Settings
 from lpf_cli.errors import InputError
 from lpf_cli.keys import key
 from lpf_cli.models.base import Model, ParameterValues, call_with, takes
-from lpf_cli.models.checks import check_attributes, check_behaviour  # noqa: F401
+from lpf_cli.models.checks import check_attributes
 from lpf_cli.models.keys import MODELS, ModelKeys, Regime
 
 
