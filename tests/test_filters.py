@@ -1,20 +1,18 @@
+from fractions import Fraction
+from pathlib import Path
+
 import numpy as np
 import pytest
 from helpers import SMALL, assert_same, experiment_of
 from kalman_reference import errors, kalman_update, root_mean_squares
 from scipy.special import softmax
 
-from lpf_cli.filters.roughening import Outcome, Tempering, temper_blocks
-from lpf_cli.filters.steering import steer
+from lpf_cli.filters.ensemble_space import as_transform, shift_and_factors, shift_and_root
+from lpf_cli.filters.roughening import Roughening
 from lpf_cli.results.summary import notes
 
 TINY = ["model.size=4", "cycles=3"]
 PLAIN_KALMAN = "filter.inflation=1 filter.obs_inflation=1 filter.relaxation=0"
-
-
-def first_window(experiment):
-    noise, truth, *_ = experiment._forecast(1)
-    return experiment._observe(1, noise, experiment.weights, truth)
 
 
 @pytest.mark.parametrize("jitter", ["roughening", "mcmc", "none"])
@@ -42,11 +40,21 @@ def test_truth_ignores_the_filter_the_ensemble_and_the_observations(run):
 def test_weights_are_carried_until_the_ess_falls():
     experiment = experiment_of("model=linear obs.sigma=30 particles=30")
     total = np.zeros(30)
-    for cycle in (1, 2, 3):
+    for _ in range(3):
+        window, _ = experiment.forecast()
         assert not experiment.step()[0]["diagnostics/tempering_steps"].any()
-        seen = experiment.setup.observer.at(cycle, experiment.truth)
-        total -= 0.5 * np.sum(((seen.observed - experiment.states[:, 0]) / 30) ** 2, axis=1)
-    np.testing.assert_allclose(experiment.weights.normalised, softmax(total))
+        innovation = window.observations.observed - window.forecast[:, 0]
+        total -= 0.5 * np.sum((innovation / 30) ** 2, axis=1)
+    np.testing.assert_allclose(softmax(experiment.last.log_weights), softmax(total))
+
+
+def test_weights_that_are_reset_without_resampling_are_reported(run):
+    result = run("model=linear filter.regions=16 obs.sigma=4 cycles=10")
+    idle = ~result["diagnostics/tempering_steps"].any(axis=1)
+    dropped = idle & (result["diagnostics/ess"] < 0.8 * 50)
+    assert dropped.any()
+    np.testing.assert_array_equal(result["diagnostics/weights_dropped"], dropped)
+    assert any("weights" in note for note in notes(result))
 
 
 def test_tempering_ends_at_its_bound_and_says_so(run):
@@ -64,20 +72,24 @@ def test_extreme_settings_finish_with_finite_scores(run, name, extreme):
     assert all(np.isfinite(result[f"analysis/{s}"]).all() for s in ("emre", "rb", "res", "crps"))
 
 
-def test_quadratic_shortcut_equals_roughening_the_values():
-    """Student's t with countless degrees of freedom is Gaussian, but takes the general path."""
-    experiment = experiment_of(SMALL, "model.precision=float64")
-    window, chosen = first_window(experiment), experiment.setup.filter
-    data = chosen.local_data(window.observations, window.values)
-    basis, seeds = window.observations.sites.roughening_basis(), np.arange(4, dtype=np.uint32)
-    outcomes = []
-    for law in (data.law, data.law._replace(noise=2, dof=1e14)):
-        out, rule = Outcome.untouched(4, 10, 50), Tempering(8.0, 200, False, False)
-        temper_blocks(0, 4, data._replace(law=law), basis, 0.01, np.zeros(10), rule, seeds, out)
-        outcomes.append(out)
-    assert outcomes[0].stages.min() > 2
-    for shortcut, general in zip(*outcomes, strict=True):
-        np.testing.assert_allclose(shortcut, general, rtol=1e-8)
+@pytest.mark.parametrize("law", ["obs.noise=gaussian", "obs.noise=laplace", "obs.operator=square"])
+def test_roughened_particles_know_the_likelihood_of_their_states(law):
+    """It is tracked at the sites alone, by a shortcut where the law allows one."""
+    experiment = experiment_of(SMALL, "model.precision=float64 filter=pf obs=random", law)
+    (window, _), engine, tracked = experiment.forecast(), experiment.engine, []
+
+    def temper(seen, make_particles):
+        particles = make_particles(seen.taper, seen.log_likelihood(seen.predicted))
+        for parents in ([0, 0, 2, 2, 2, 5, 6, 6, 8, 0], [1, 1, 1, 3, 3, 3, 6, 7, 9, 9]):
+            particles.renew(np.array([0]), np.array([parents]), np.ones(1))
+        tracked.append(particles.log_likelihood[0])
+        return particles
+
+    states = Roughening(scale=0.05).analyse(window, engine, temper).states
+    observations = window.observations
+    expected = observations.log_likelihoods(observations.sites.values(states))
+    np.testing.assert_allclose(tracked[0], expected, rtol=1e-10)
+    assert len(set(expected)) == 10
 
 
 @pytest.mark.parametrize(
@@ -119,6 +131,7 @@ def test_outside_observations_that_follow_give_each_block_the_global_target():
     [
         "filter=etkf",
         "filter=etkf filter.rotation=true",
+        "filter=etkf particles=120",
         "filter=letkf filter.taper=exponential filter.alpha=0",
     ],
 )
@@ -126,15 +139,56 @@ def test_ensemble_kalman_filters_make_the_kalman_update(choice):
     experiment = experiment_of(
         "model=linear obs=random obs.count=7 particles=12", choice, PLAIN_KALMAN
     )
-    window = first_window(experiment)
+    window, _ = experiment.forecast()
     seen, prior = window.observations, window.forecast[:, 0].copy()
     h = seen.sites.values(np.eye(16)[:, None]).T
     mean, covariance, _ = kalman_update(
         prior.mean(0), np.cov(prior.T), h, seen.observed, seen.sigma
     )
-    posterior = experiment.setup.filter.analyse(window).states[:, 0]
+    posterior = experiment.analyse(window).states[:, 0]
     np.testing.assert_allclose(posterior.mean(axis=0), mean, atol=1e-12)
     np.testing.assert_allclose(np.cov(posterior.T), covariance, atol=1e-12)
+
+
+def exact_kalman_mean(members, observed, sigma):
+    """In rational arithmetic, one observation of the leading variables at a time."""
+    members = np.vectorize(Fraction)(members)
+    mean = members.sum(axis=0) / len(members)
+    covariance = (members - mean).T @ (members - mean) / (len(members) - 1)
+    for k, (value, error) in enumerate(zip(observed, sigma, strict=True)):
+        gain = covariance[k] / (covariance[k, k] + Fraction(error) ** 2)
+        mean = mean + gain * (Fraction(value) - mean[k])
+        covariance = covariance - np.outer(gain, covariance[k])
+    return mean.astype(float)
+
+
+@pytest.mark.parametrize("sites", [4, 9])
+@pytest.mark.parametrize("smallest", [1e-2, 1e-5, 1e-9, 1e-12])
+def test_the_kalman_update_is_right_whatever_the_range_of_sigma(smallest, sites):
+    rng = np.random.default_rng(sites)
+    members, observed = rng.standard_normal((7, 10)), rng.standard_normal(sites)
+    sigma = rng.permutation([smallest, smallest**0.5, *np.ones(sites - 2)])
+    mean, scale = members[:, :sites].mean(axis=0), 1 / (sigma * np.sqrt(6))
+    whitened = ((members[:, :sites] - mean) * scale)[None], ((observed - mean) * scale)[None]
+    shift, left, right = shift_and_factors(*whitened)
+    for update in (shift_and_root(*whitened), (shift, np.eye(7) + left @ right)):
+        found = (as_transform(*update)[0] @ members).mean(axis=0)
+        np.testing.assert_allclose(found, exact_kalman_mean(members, observed, sigma), atol=1e-7)
+
+
+@pytest.mark.parametrize("name", ["letkf", "hybrid"])
+def test_one_gauge_does_not_inflate_the_rest_of_the_domain(run, name):
+    Path("gauge.csv").write_text(
+        "cycle,x,y,value\n" + "".join(f"{k},0.5,0.5,1.5\n" for k in range(1, 21))
+    )
+    words = "model.size=32 model.burn_in=100 particles=12 obs=file obs.path=gauge.csv"
+    free, local = (run(words, f"filter={each}")["analysis/spread"][-1] for each in ("free", name))
+    np.testing.assert_array_less(local, 1.15 * free)
+
+
+@pytest.mark.parametrize("name", ["lpf", "letkf", "hybrid"])
+def test_default_blocks_suit_a_model_without_space(run, name):
+    assert run(f"model=lorenz63 filter={name} cycles=2").config["filter"]["regions"] == 1
 
 
 def test_inflation_and_relaxation_set_the_spread(run):
@@ -147,38 +201,6 @@ def test_inflation_and_relaxation_set_the_spread(run):
     )
     relaxed = spread(f"filter=letkf {PLAIN_KALMAN} filter.relaxation=0.25")
     np.testing.assert_allclose(relaxed, 0.25 * prior + 0.75 * plain)
-
-
-def test_hybrid_steps_share_the_likelihood_without_loss_or_double_counting():
-    words = [*TINY, "cycles=1", "particles=600", "filter=hybrid", "filter.regions=1"]
-    found = [errors([*words, "filter.steering=0", "filter.ess=0.6", f"seed={k}"]) for k in range(4)]
-    assert np.abs(np.mean([each.variance for each in found])) < 0.06
-    assert np.abs([each.mean for each in found]).mean() < 0.08
-
-
-def test_hybrid_takes_a_real_particle_step(run):
-    """Under y = x², an ensemble centred on zero tells a Kalman step nothing about its spread."""
-    words = "model=linear model.size=4 obs.operator=square obs.sigma=3 cycles=1 particles=400"
-    result = run(words, "filter=hybrid filter.regions=1 filter.steering=0 filter.ess=0.3")
-    exact = run(words, "filter=bootstrap particles=20000").snapshot("spread")
-    assert result["diagnostics/particle_share"].min() == 1
-    np.testing.assert_allclose(result.snapshot("spread"), exact, rtol=0.1)
-
-
-def test_steering_draws_each_member_from_its_own_posterior_of_the_noise():
-    experiment = experiment_of(
-        "model=linear model.size=4 particles=4000 filter=hybrid filter.steering=2"
-    )
-    experiment.states[:] = 0.5
-    window = first_window(experiment)
-    seen, prior = window.observations, window.forecast[:, 0].copy()
-    sigma = seen.sigma * experiment.setup.config.filter.steering_inflation
-    mean, covariance, _ = kalman_update(
-        prior.mean(0), np.cov(prior.T), np.eye(4), seen.observed, sigma
-    )
-    steer(experiment.context, window, experiment.setup.filter.steering)
-    np.testing.assert_allclose(window.forecast[:, 0].mean(axis=0), mean, atol=0.02)
-    np.testing.assert_allclose(np.cov(window.forecast[:, 0].T), covariance, atol=0.015)
 
 
 def test_localization_is_what_lets_particles_track_lorenz96(run):

@@ -1,5 +1,6 @@
 import ast
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -7,14 +8,16 @@ import zipfile
 from helpers import ROOT
 
 LAYERS = [
-    {"dotted", "errors", "keys", "registry", "text"},
+    {path.stem for path in (ROOT / "lpf_cli").glob("*.py")},
     {"compute", "kernels", "geometry"},
     {"models", "scores"},
     {"results"},
+    {"readers"},
     {"observations"},
     {"filters"},
+    {"engine"},
     {"config", "plots"},
-    {"experiment"},
+    {"experiment", "tuning"},
     {"cli"},
 ]
 
@@ -41,16 +44,48 @@ def test_a_wheel_built_from_the_sdist_runs_and_writes_nothing_beside_itself(tmp_
     assert sorted(site.rglob("*")) == before
 
 
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
 def test_imports_run_one_way():
     level = {name: rank for rank, names in enumerate(LAYERS) for name in names}
-    only_in = {"hydra": "cli", "omegaconf": "cli", "h5py": "results", "matplotlib": "plots"}
+    only_in = {
+        "hydra": {"cli"},
+        "omegaconf": {"cli"},
+        "h5py": {"results", "readers"},
+        "matplotlib": {"plots"},
+        "numba": {"kernels", "results"},
+        "llvmlite": {"kernels"},
+    }
     for path in (ROOT / "lpf_cli").glob("*/**/*.py"):
         layer = path.relative_to(ROOT).parts[1]
+        for module in imports_of(path):
+            top, inner, *_ = [*module.split("."), ""]
+            assert layer in only_in.get(top, {layer}), (path, module)
+            if top == "lpf_cli" and inner != "__version__":
+                assert level[inner] <= level[layer], (path, module)
+
+
+def test_filters_know_no_threads_ranks_pointers_or_particular_models():
+    barred = (
+        "lpf_cli.compute",
+        "lpf_cli.kernels.",
+        "lpf_cli.models.shallow",
+        "threading",
+        "mpi4py",
+    )
+    for path in (ROOT / "lpf_cli" / "filters").rglob("*.py"):
+        assert not [module for module in imports_of(path) if module.startswith(barred)], path
+
+
+def test_only_kernels_have_any_in_a_signature():
+    for path in (ROOT / "lpf_cli").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                module = getattr(node, "module", node.names[0].name)
-                top, inner, *_ = [*module.split("."), ""]
-                assert only_in.get(top, layer) == layer, (path, module)
-                if top == "lpf_cli" and inner:
-                    assert level[inner] <= level[layer], (path, module)
-                    assert layer != "filters" or "shallow_water" not in module
+            if isinstance(node, ast.FunctionDef) and "kernels" not in path.parts:
+                signature = ast.unparse(node.args) + ast.unparse(node.returns or ast.Constant(None))
+                assert not re.search(r"\bAny\b", signature), (path, node.name)

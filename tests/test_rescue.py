@@ -3,6 +3,7 @@ import pytest
 from helpers import ROOT, SMALL, assert_same, experiment_of, model_of
 
 import lpf_cli
+from lpf_cli.models.forecast import Course
 from lpf_cli.results.summary import notes
 
 FRAGILE = f"model={ROOT}/tests/user_models.py:Fragile cycles=8"
@@ -14,11 +15,16 @@ def test_rescue_changes_nothing_in_a_healthy_run(run):
 
 def test_rescue_mends_the_sick_member_and_no_other():
     experiment = experiment_of(SMALL, "obs.every=1")
-    model, forecaster, start = experiment.model, experiment.context.forecaster, experiment.states
+    model, forecaster, start = (
+        experiment.model,
+        experiment.context.forecaster,
+        experiment.last.states,
+    )
     start[3, 0, 10, 10] = 1.1 * model.fastest
     noise = np.zeros((10, 1, 25))
-    plain, out = model.advance(start.copy(), noise), np.empty_like(start)
-    np.testing.assert_array_equal(forecaster.advance(start, noise, out), np.arange(10) == 3)
+    plain = model.advance(start.copy(), noise)
+    out, _, fates = forecaster.advance(Course(start, noise, {}, 0))
+    np.testing.assert_array_equal(fates, np.arange(10) == 3)
     np.testing.assert_array_equal(np.delete(out, 3, 0), np.delete(plain, 3, 0))
     assert np.abs(out[3, 0]).max() < 0.9 * np.abs(plain[3, 0]).max()
 

@@ -2,9 +2,13 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from lpf_cli.filters.hybrid import particle_transform
-from lpf_cli.filters.kalman import random_rotation
-from lpf_cli.filters.weights import Weights, resample, tempering_stage
+from lpf_cli import kernels
+from lpf_cli.filters.ensemble_space import random_rotation
+from lpf_cli.filters.weights import Weights
+
+
+def resample(weights, uniform):
+    return kernels.resampling.resample(weights[None], np.array([uniform]))[0]
 
 
 def test_weights_survive_huge_log_likelihoods():
@@ -38,22 +42,14 @@ def test_resampling_is_unbiased():
 @pytest.mark.parametrize("scale", [3, 1e4, 1e8, 1e16])
 def test_a_stage_meets_the_ess_target_at_any_scale(scale):
     log_likelihood = -scale * np.random.default_rng(0).random(50) - 1e8
-    power, *_, forced = tempering_stage(np.zeros(50), log_likelihood, 1.0, 40.0, False, 0.5)
+    (power,) = kernels.resampling.largest_power(
+        np.zeros((1, 50)), log_likelihood[None], np.ones(1), 40.0
+    )
     assert 40 <= 1 / np.sum(softmax(power * log_likelihood) ** 2) < 40.5
-    assert not forced
-
-
-def test_particle_transform_has_the_weighted_mean_and_covariance():
-    rng = np.random.default_rng(0)
-    members, weights = rng.standard_normal((12, 3)) + 5, rng.dirichlet(np.ones(12))
-    moved = particle_transform(weights) @ members
-    np.testing.assert_allclose(moved.mean(axis=0), weights @ members)
-    np.testing.assert_allclose(np.cov(moved.T, ddof=0), np.cov(members.T, ddof=0, aweights=weights))
-    np.testing.assert_allclose(particle_transform(np.full(5, 0.2)), np.eye(5), atol=1e-14)
 
 
 @pytest.mark.parametrize("size", [2, 7])
 def test_rotation_is_orthogonal_and_keeps_the_mean(size):
-    rotation = random_rotation(np.random.default_rng(0).standard_normal((size, size)))
+    rotation = random_rotation(size, np.random.default_rng(0))
     np.testing.assert_allclose(rotation @ rotation.T, np.eye(size), atol=1e-14)
     np.testing.assert_allclose(rotation @ np.ones(size), 1)
