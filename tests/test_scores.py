@@ -1,3 +1,4 @@
+import coast
 import numpy as np
 import properscoring
 import pytest
@@ -143,3 +144,20 @@ def test_stored_maps_spectra_and_scores_agree(run):
     for name, (from_maps, power) in pairs.items():
         np.testing.assert_allclose(result[f"analysis/{name}"][-1] ** 2, from_maps, rtol=1e-4)
         np.testing.assert_allclose(power.sum(axis=1), from_maps, rtol=1e-4)
+
+
+def test_masked_cells_count_in_no_score_and_snapshots_can_hold_the_members(run):
+    words = f"model={coast.__file__}:Coast filter=free obs=grid4 particles=8 cycles=2"
+    result = run(words, "snapshots.members=true")
+    other = run(words, "model.land=1000.0")
+    for name in result:
+        if name.startswith(("analysis/", "spectra/", "snapshots/")) and name in other:
+            np.testing.assert_array_equal(result[name], other[name], err_msg=name)
+    members, truth = result.snapshot("members")[:, 0], result.snapshot("truth")[0]
+    assert np.isnan(members[:, ~coast.SEA]).all()
+    members, truth = members[:, coast.SEA], truth[coast.SEA]
+    error = np.mean((members.mean(axis=0) - truth) ** 2)
+    assert result["analysis/rmse_mean"][-1, 0] ** 2 == pytest.approx(error)
+    assert result["spectra/error"][-1].sum() == pytest.approx(error)
+    ranks = np.bincount((members < truth).sum(axis=0), minlength=9)
+    np.testing.assert_array_equal(result["analysis/rank_histogram"][-1, 0], ranks)

@@ -2,13 +2,16 @@
 
 import tempfile
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 
 from lpf_cli.cli.console import say
+from lpf_cli.config.storage import from_yaml
 from lpf_cli.errors import InputError
+from lpf_cli.keys import plain
 from lpf_cli.results.comparison import Group, group_runs, mixed_versions
 from lpf_cli.results.folder import new_folder
-from lpf_cli.results.reader import collect
+from lpf_cli.results.reader import Result, collect
 
 
 def groups_for(arguments: Namespace) -> tuple[list[Group], list[str]]:
@@ -18,11 +21,20 @@ def groups_for(arguments: Namespace) -> tuple[list[Group], list[str]]:
         raise InputError(
             f"--spinup {arguments.spinup} leaves none of a run's {few} cycles. Lower it."
         )
+    if len({frozenset(result.config) for result in results}) > 1:
+        _add_newer_keys(results)
     groups, repeats = group_runs(results)
     remarks += repeats + mixed_versions(groups)
     for remark in remarks:
         say(remark)
     return groups, remarks
+
+
+def _add_newer_keys(results: list[Result]) -> None:
+    """Give older runs the defaults of keys that they lack, so that like is grouped with like."""
+    for result in results:
+        with suppress(InputError):
+            result.config = plain(from_yaml(result.attrs["config"], result.path))
 
 
 def default_place(paths: list[Path]) -> Path:

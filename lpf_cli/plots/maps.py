@@ -53,7 +53,7 @@ def maps(run: Result, label: str, peers: list[Result]) -> Figure | None:
         paint_map(axes, run, layers[name][k], shared_limits(compared, name, k), unit(run, field))
         axes.set_title(f"{name} ({symbol(field)})")
         if name == "spread" and field in observed_fields(run) and not crowded:
-            axes.scatter(centres(run, "x")[i], run["y"][j], 7, "none", edgecolors="r", lw=0.4)
+            axes.scatter(centres(run, "x")[i], run["y"][j], 9, "none", edgecolors="w", lw=0.6)
     if crowded:
         _dot_sites(grid[-1], run)
     rings = ", with rings at the observed cells" * (0 < len(i) <= FEW_SITES)

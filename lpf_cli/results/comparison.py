@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lpf_cli.dotted import Settings, flatten
-from lpf_cli.results.reader import Result
+from lpf_cli.results.reader import Result, stretches
 
 # These change how a run is carried out or recorded, and not what it finds.
 _INCIDENTAL = ("seed", "threads", "parallel", "checkpoint", "snapshots", "trace", "study")
@@ -139,7 +139,9 @@ def group_runs(results: list[Result]) -> tuple[list[Group], list[str]]:
 
 def mixed_versions(groups: list[Group]) -> list[str]:
     """A remark, if runs may have been rounded differently."""
-    versions = {str(run.attrs["lpf_version"]) for group in groups for run in group.runs}
+    runs = [run for group in groups for run in group.runs]
+    versions = {str(run.attrs["lpf_version"]) for run in runs}
+    versions |= {part["versions"]["lpf_version"] for run in runs for part in stretches(run)}
     if len(versions) < 2:
         return []
     return [

@@ -1,8 +1,11 @@
 """Plain statements of what a run skipped or repaired."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from lpf_cli.results.reader import Result, is_forecast
+from lpf_cli.dotted import Settings
+from lpf_cli.results.reader import Result, is_forecast, stretches
 
 MANY_REJECTED = 0.1
 _COUNTED = {
@@ -20,7 +23,19 @@ def _total(result: Result, diagnostic: str) -> int:
 
 
 def remarks_on(result: Result) -> list[str]:
-    return _observations(result) + _repairs(result)
+    return _observations(result) + _repairs(result) + _edits(result)
+
+
+def _edits(result: Result) -> list[str]:
+    return [
+        f"The cycles from {after['first_cycle']} on were made with edited code of yours."
+        for before, after in pairwise(stretches(result))
+        if before.get("code") and _digests(before) != _digests(after)
+    ]
+
+
+def _digests(stretch: Settings) -> set[str]:
+    return {digest for files in stretch["code"].values() for digest in files.values()}
 
 
 def _observations(result: Result) -> list[str]:

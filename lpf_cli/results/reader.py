@@ -1,5 +1,6 @@
 """Reading stored results."""
 
+import json
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -121,6 +122,11 @@ def after_spinup(result: Result, axis: str, spinup: int | None) -> np.ndarray:
     """Which entries along `cycle`, `snapshot` or `step` belong to cycles after the spin-up."""
     steps = result.config["obs"]["every"] if axis == "step" else 1
     return np.isin(-(-result[axis] // steps), result["cycle"][spinup_of(result, spinup) :])
+
+
+def stretches(result: Result) -> list[Settings]:
+    """Which versions and which of the user's code made the cycles from each `first_cycle` on."""
+    return list(json.loads(result.attrs.get("provenance", "[]")))
 
 
 def is_forecast(result: Result) -> bool:
