@@ -129,7 +129,7 @@ class Experiment:
             row |= self._verify("analysis", whole, values, analysis.weights, screened)
         row |= self.engine.estimator.row(parameters)
         row |= setup.scorer.invariants(analysis.states, analysis.weights, truth)
-        row |= setup.scorer.history(analysis.weights, truth, after.maps)
+        row |= setup.scorer.history(analysis.weights, truth, after.maps, window.observations)
         innovations = setup.verifier.tally(
             self.remembered.innovations, whole.observations, screened
         )

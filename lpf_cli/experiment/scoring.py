@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 
 from lpf_cli.engine.context import Context
 from lpf_cli.filters.weights import Weights
-from lpf_cli.results.variables import history_stride
+from lpf_cli.observations.likelihood import Observations
+from lpf_cli.results.variables import FEWEST_CELLS, history_stride
 from lpf_cli.scores.case import SCORES, Case
 from lpf_cli.scores.pointwise import ERROR, VARIANCE, variance_correction
 from lpf_cli.scores.spectra import zonal_power
@@ -66,7 +67,9 @@ class Scorer:
             row["invariants/truth"] = self.model.invariants(truth[None])[0]
         return row
 
-    def history(self, weights: Weights, truth: np.ndarray | None, maps: np.ndarray) -> Row:
+    def history(
+        self, weights: Weights, truth: np.ndarray | None, maps: np.ndarray, seen: Observations
+    ) -> Row:
         """The state of a model with one row of cells, which is small enough for every cycle."""
         if self.grid.y.size > 1:
             return {}
@@ -75,6 +78,9 @@ class Scorer:
         if truth is not None:
             truth = self._blanked(truth.reshape(len(truth), -1))[:, ::stride]
         state = _state(self.team.join(mine, 2), weights, truth)
+        if self.grid.points < FEWEST_CELLS and seen.network.identity and seen.network.pointwise:
+            state["observed"] = np.full(state["mean"].shape, np.nan)
+            state["observed"][seen.sites.field, seen.sites.cell] = seen.observed
         return {f"history/{name}": values.astype(np.float32) for name, values in state.items()}
 
     def snapshot(
@@ -114,10 +120,15 @@ class Scorer:
 
     def _ensemble(self, states: np.ndarray, weights: Weights) -> Row:
         """A copy of every member, on the rank that writes."""
-        batches = [batch.copy() for batch in self.team.to_first(states, self.context.particles)]
-        if self.team.rank:
+        team, count = self.team, self.context.particles
+        members = np.empty((0 if team.rank else count, *states.shape[1:]), states.dtype)
+        for k in range(-(-count // team.size)):  # A member at a time keeps messages small.
+            parts = team.exchange([states[k : k + 1], *[states[:0]] * (team.size - 1)])
+            for rank, part in enumerate(parts):
+                members[team.share(count, rank)][k : k + 1] = part
+        if team.rank:
             return {}
-        members = np.concatenate(batches).reshape(-1, len(self.model.fields), self.grid.points)
+        members = members.reshape(count, len(self.model.fields), -1)
         members[..., ~self.grid.active] = np.nan
         return {
             "snapshots/members": members.reshape(-1, *self.map_shape),

@@ -11,14 +11,14 @@ from matplotlib.figure import Figure
 from lpf_cli.plots.labels import label_space
 from lpf_cli.plots.style import PAGE_WIDTH, panels
 from lpf_cli.results.reader import Result
+from lpf_cli.results.variables import FEWEST_CELLS
 
 Limits = tuple[float, float]
 LAND = "0.72"
-FEWEST_CELLS = 4
 
 
 def dimensions(run: Result) -> int:
-    """Of the model's space. A few cells in a row are no space, but so many variables."""
+    """Of the model's space: 0, 1 or 2."""
     return 2 if len(run["y"]) > 1 else int(len(run["x"]) >= FEWEST_CELLS)
 
 

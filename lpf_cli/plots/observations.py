@@ -68,14 +68,13 @@ def state(run: Result, label: str, peers: list[Result]) -> Figure | None:
     (cycles, x, layers), time = over_time(run), TimeAxis([run])
     series = [(k, i) for k in range(len(run.fields)) for i in range(len(x))][:MOST_SERIES]
     figure, grid = _rows(len(series))
-    direct = run.config["obs"]["operator"] == "identity"
+    when = time.at(run, cycles)
     for axes, (k, i) in zip(grid, series, strict=True):
-        draw_band(axes, time.at(run, cycles), {name: v[k, i] for name, v in layers.items()})
-        for site, field in _sites(run).items() if direct else ():
-            nearest = np.argmin(np.abs(x - np.nanmean(_watched(run, "x", site))))
-            if (field, nearest) == (k, i):
-                shown = run["cycle"] >= cycles[0]
-                _dot_observations(axes, run, site, shown, _when(run, site, time)[shown])
+        draw_band(axes, when, {name: values[k, i] for name, values in layers.items()})
+        if "history/observed" in run:
+            observed = run["history/observed"][-len(cycles) :, k, i]
+            if np.isfinite(observed).any():
+                axes.plot(when, observed, "k.", markersize=2, label="assimilated")
         name = run.fields[k]
         axes.set(title=symbol(name) + _place(run, x[i], 0), ylabel=with_unit(run, name))
         time.label(axes)
@@ -83,20 +82,16 @@ def state(run: Result, label: str, peers: list[Result]) -> Figure | None:
     return legend_below(figure)
 
 
-def _when(run: Result, site: int, time: TimeAxis) -> np.ndarray:
-    return time.of_times(run, _watched(run, "time", site))
-
-
 def observations(run: Result, label: str, peers: list[Result]) -> Figure | None:
     """At a few sites, the last observations and what the ensemble made of them."""
     direct = run.config["obs"]["operator"] == "identity"
-    if not (sites := _sites(run)) or (direct and not dimensions(run) and "analysis/rb" in run):
+    if not (sites := _sites(run)):
         return None
     (figure, grid), time = _rows(len(sites)), TimeAxis([run])
     for axes, (site, field) in zip(grid, sites.items(), strict=True):
         shown = np.flatnonzero(np.isfinite(_watched(run, "observed", site)))
         shown = shown[-LEGIBLE_CYCLES // (1 if len(sites) < 5 else 2) :]
-        x, colour = _when(run, site, time)[shown], COLOURS[0]
+        x, colour = time.of_times(run, _watched(run, "time", site)[shown]), COLOURS[0]
         low, high = (_watched(run, f"forecast_{end}", site)[shown] for end in ("low", "high"))
         band = "central 90% of the forecast"
         if len(shown) > 1:

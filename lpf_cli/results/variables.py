@@ -9,6 +9,8 @@ RESULT, CHECKPOINT, CONFIG = "run.h5", "checkpoint.h5", "config.yaml"
 GROWING = ("cycle", "snapshot", "step")
 STAGES = ("forecast", "analysis")
 HISTORY_POINTS = 256
+FEWEST_CELLS = 4
+"""A row of fewer cells is no space, but so many variables."""
 OWN_DIAGNOSTIC = "recorded by the filter"
 """The meaning of a diagnostic that nothing declares."""
 
@@ -81,6 +83,7 @@ VARIABLES = {
         truth="true state",
         mean="analysis mean",
         spread="analysis standard deviation",
+        observed="an observation that the cycle assimilated, in a model without space",
     ),
     **_declare("smoothed", "cycle field", rmse_mean="root mean square error of the smoothed mean"),
     **_declare(
