@@ -3,13 +3,15 @@ import shutil
 import signal
 import subprocess
 import time
+from itertools import count
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 import xarray as xr
 from helpers import DATA, LPF, SMALL, assert_same, wait_for_cycles
-from kill_test import SETTINGS, contents, trials
+from kill_test import COMMON, CYCLES, SETUPS, contents, trials
 
 import lpf_cli
 from lpf_cli.results.variables import VARIABLES
@@ -46,8 +48,33 @@ def test_resume_catches_up_with_the_stored_rows(lpf, run, tmp_path, checkpoint):
     assert_same(lpf_cli.load(folder), run(SMALL))
 
 
-def test_sigkill_at_random_moments_loses_nothing(tmp_path):
-    assert all(same for _, same in trials(4, SETTINGS.split(), tmp_path))
+def test_sigkill_in_the_middle_of_a_run_loses_nothing(tmp_path):
+    trial = next(trials(f"{COMMON} {SETUPS['lost members, tracing']}".split(), tmp_path))
+    assert (trial.signal, trial.identical) == (signal.SIGKILL, True)
+    assert 0 < trial.stored <= CYCLES
+
+
+@pytest.mark.parametrize("name", [name for name in SETUPS if "lost" in name])
+def test_a_signal_in_any_model_run_of_a_cycle_alters_no_member(lpf, run, monkeypatch, name):
+    """The model sleeps once in each call, and that is where the signal is raised."""
+    words, calls = f"{COMMON} {SETUPS[name]} cycles=3 checkpoint.seconds=99", []
+    monkeypatch.setattr(time, "sleep", calls.append)
+    run(words, "cycles=2")
+    before = len(calls)
+    unbroken = run(words)
+    assert unbroken["diagnostics/lost"][2] > 0
+    last_cycle = range(before, len(calls) - before)
+    for call in last_cycle[:: max(1, len(last_cycle) // 3)]:
+        made = count()
+
+        def interrupt(_, made=made, call=call):
+            if next(made) == call:
+                signal.raise_signal(signal.SIGTERM)
+
+        monkeypatch.setattr(time, "sleep", interrupt)
+        lpf("run", words, f"out={call}")
+        assert lpf(f"resume {call} --trust")[0] == 0
+        assert contents(Path(str(call))) == contents(unbroken.path.parent)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -70,8 +70,9 @@ def _remark_on_changes(before: Stretch, now: Stretch) -> None:
             f"The source of {', '.join(sorted(edited))} has changed since this run was stored. "
             f"Cycles from {first} on use the new code, so they may not equal an unbroken run's."
         )
-    if (old := before["versions"]["lpf_version"]) != lpf_cli.__version__:
-        remark(f"lpf {old} began this run, and {lpf_cli.__version__} goes on from cycle {first}.")
+    old, new = (stretch["versions"]["lpf_version"] for stretch in (before, now))
+    if old != new:
+        remark(f"lpf {old} stored this run, and {new} goes on from cycle {first}.")
 
 
 def provenance(stored: Result | None, done: int, sources: list[str]) -> str:
