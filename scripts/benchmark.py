@@ -21,8 +21,8 @@ from whole_runs import measure
 
 from lpf_cli.cli.compose import compose
 from lpf_cli.cli.main import parse_run
+from lpf_cli.compute.machine import usable_cores
 from lpf_cli.compute.team import Team
-from lpf_cli.compute.workers import usable_cores
 from lpf_cli.experiment.setup import prepare
 
 FLOP_PER_PARTICLE_STEP = 7.4e6

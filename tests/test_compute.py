@@ -4,10 +4,8 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import LPF, ROOT, SMALL, assert_same, experiment_of
-from lpf_cli.filters.merge import Plan
+from helpers import ROOT, SMALL, experiment_of
 
-from lpf_cli import load
 from lpf_cli.compute.workers import Workers
 from lpf_cli.models.forecast import Forecaster
 
@@ -17,27 +15,18 @@ import numpy as np
 from lpf_cli.kernels import registers
 registers.REGISTER_BYTES = 96 - registers.REGISTER_BYTES
 from helpers import experiment_of
-from lpf_cli.filters.merge import Plan
 experiment = experiment_of("{UNEVEN}")
-given = np.load("given.npz")
-slab = experiment.states.reshape(10, 3, -1)
-out = np.empty_like(slab)
-experiment.setup.filter.merger.blend(Plan(given["ancestors"], given["mix"]), slab, out)
-np.save("out.npy", out)
+experiment.step()
+np.save("out.npy", experiment.last.states)
 """
 
 
-def test_model_and_merge_give_the_same_bits_on_registers_of_the_other_width(tmp_path):
-    rng = np.random.default_rng(0)
-    plan = Plan(rng.integers(10, size=(9, 10)), rng.standard_normal((9, 10, 10)))
-    np.savez("given.npz", ancestors=plan.ancestors, mix=plan.mix)
+def test_model_and_merge_give_the_same_bits_on_registers_of_the_other_width():
     experiment = experiment_of(UNEVEN)
-    slab = experiment.states.reshape(10, 3, -1)
-    out = np.empty_like(slab)
-    experiment.setup.filter.merger.blend(plan, slab, out)
-    paths = {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT / "tests")}
+    experiment.step()
+    paths = {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")])}
     subprocess.run([sys.executable, "-c", OTHER_REGISTERS], env=os.environ | paths, check=True)
-    np.testing.assert_array_equal(np.load("out.npy"), out)
+    np.testing.assert_array_equal(np.load("out.npy"), experiment.last.states)
 
 
 def test_a_warm_particle_filter_loads_neither_numbas_compiler_nor_scipys_blas(run):
@@ -48,11 +37,19 @@ def test_a_warm_particle_filter_loads_neither_numbas_compiler_nor_scipys_blas(ru
     assert not {"numba.np.arraymath", "scipy.linalg"} & set(loaded)
 
 
-def test_cached_kernels_that_call_blas_run_without_the_compiler(run):
-    words = f"{SMALL} filter=hybrid filter.rotation=true filter.relaxation=0.1"
-    here = run(words)
-    subprocess.run([*LPF, "run", *words.split(), "out=again"], check=True)
-    assert_same(load("again"), here)
+def test_a_blas_that_loads_during_a_run_has_one_thread_until_its_end():
+    program = """
+import numpy, threadpoolctl
+from lpf_cli.compute.workers import one_blas_thread
+threads = lambda: {each["num_threads"] for each in threadpoolctl.threadpool_info()}
+before = threads()
+with one_blas_thread():
+    import scipy.linalg
+    assert threads() == {1}
+assert threads() == before
+"""
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    subprocess.run([sys.executable, "-c", program], env=environment, check=True)
 
 
 @pytest.mark.parametrize("threads", [1, 2, 7, 64])

@@ -89,12 +89,12 @@ def test_a_remark_is_printed_once_and_stored(lpf, study):
 
 
 def test_a_sweep_shows_its_jobs_remarks_and_notes(lpf, study):
-    status, out, message = lpf(
+    status, _, message = lpf(
         f"run -m {RING} filter=bootstrap jitter=none obs.sigma=0.01 seed=0,1 cycles=6 out=s"
     )
     assert (status, message.count("The ring is warm.")) == (0, 1)
-    assert "\n000_seed=0: " in out
-    assert "Likewise in 001." in out
+    assert "\n000_seed=0: " in message
+    assert "Likewise in 001." in message
 
 
 def test_members_that_will_not_fit_are_remarked_on_beforehand(lpf, monkeypatch):

@@ -8,8 +8,9 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
 from lpf_cli import remarks, usercode
-from lpf_cli.cli.console import aligned, on_stop_signals, progress_bar, say
+from lpf_cli.cli.console import on_stop_signals, progress_bar, say
 from lpf_cli.cli.ranks import team_for
+from lpf_cli.cli.summary import closing_text
 from lpf_cli.compute.team import Team
 from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import from_yaml
@@ -21,8 +22,7 @@ from lpf_cli.kernels.jit import on_first_compile
 from lpf_cli.keys import plain
 from lpf_cli.results.folder import claim, make_room, new_folder
 from lpf_cli.results.origin import moved_paths
-from lpf_cli.results.reader import Result, spinup_of
-from lpf_cli.results.summary import notes, run_table
+from lpf_cli.results.reader import Result
 from lpf_cli.results.variables import CONFIG, RESULT
 
 
@@ -129,5 +129,4 @@ def resume(folder: Path, changes: Settings, trust: bool) -> Result | None:
 
 def print_closing(result: Result | None) -> None:
     if result is not None:
-        print(f"Analysis scores, mean of cycles {spinup_of(result) + 1}–{result.cycles}:")
-        print(aligned(run_table(result)), *notes(result), result.path, sep="\n")
+        print(closing_text(result), result.path, sep="\n")

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from lpf_cli import remarks, usercode
 from lpf_cli.cli import compose
-from lpf_cli.cli.console import aligned, say
+from lpf_cli.cli.console import say
 from lpf_cli.cli.job import Job, last_message
 from lpf_cli.cli.launch import Launcher
 from lpf_cli.cli.single import check_trust, compile_notice, is_done, resume_advice, stored_run
+from lpf_cli.cli.summary import summary_text
 from lpf_cli.compute.team import Team
 from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import to_yaml
@@ -23,7 +24,7 @@ from lpf_cli.results.comparison import group_runs, show
 from lpf_cli.results.folder import JOBS, claim, jobs_of, make_room, new_folder, write_text
 from lpf_cli.results.origin import note_origin
 from lpf_cli.results.reader import Result
-from lpf_cli.results.summary import notes, summary_rows, summary_table
+from lpf_cli.results.summary import Summary, notes
 from lpf_cli.results.variables import CONFIG
 
 
@@ -138,12 +139,10 @@ def _finish(
     folder: Path, launcher: Launcher, changes: Settings, trust: bool, closing: bool
 ) -> list[Result]:
     (done, undone, runnable), stopped = run_jobs(folder, jobs_of(folder), launcher, changes, trust)
+    for line in _notes(done):
+        say(line)
     if done and closing:
-        groups, _ = group_runs(done)
-        print(aligned(summary_table(groups, summary_rows(groups))), *_notes(done), folder, sep="\n")
-    else:
-        for line in _notes(done):
-            say(line)
+        print(summary_text(Summary(group_runs(done)[0])), folder, sep="\n")
     if undone:
         count = f"{len(undone)} of {len(done) + len(undone)} jobs"
         lines = [f"Interrupted, with {count} unfinished."] if stopped else [f"{count} failed:"]

@@ -1,10 +1,10 @@
 """Threads for kernels that release the GIL."""
 
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import TypeVar
-
-from lpf_cli.compute.machine import usable_cores as usable_cores
 
 Item = TypeVar("Item")
 Out = TypeVar("Out")
@@ -12,6 +12,27 @@ Out = TypeVar("Out")
 
 def pieces(count: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, max(size, 1))]
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """BLAS rounds by its number of threads. SciPy's own may be loaded only within the block."""
+    from threadpoolctl import ThreadpoolController
+
+    name, before = "OPENBLAS_NUM_THREADS", ThreadpoolController()
+    usual = max((each["num_threads"] for each in before.select(user_api="blas").info()), default=1)
+    previous, os.environ[name] = os.environ.get(name), "1"
+    try:
+        with before.limit(limits=1):
+            yield
+    finally:
+        del os.environ[name]
+        os.environ.update({} if previous is None else {name: previous})
+        if usual > 1:  # The calling program gets a late one as it would have without us.
+            known = [each["filepath"] for each in before.info()]
+            for late in ThreadpoolController().select(internal_api="openblas").lib_controllers:
+                if late.filepath not in known:
+                    late.set_num_threads(usual)
 
 
 class Workers:

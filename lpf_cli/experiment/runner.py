@@ -11,9 +11,8 @@ from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from lpf_cli import remarks
+from lpf_cli.compute.workers import one_blas_thread
 from lpf_cli.config.storage import to_yaml
 from lpf_cli.errors import InputError, RunError, describe, remark
 from lpf_cli.experiment.cycle import PHASES, Experiment
@@ -89,7 +88,7 @@ class Runner:
     def run(self, stop: threading.Event, progress: Callable[[int], None]) -> None:
         """`progress` hears how many cycles are done. Raises `RunError` unless all get done."""
         try:
-            with threadpool_limits(1):
+            with one_blas_thread():
                 self._run(stop, progress)
         except _WriteError as error:
             raise RunError(
@@ -98,6 +97,7 @@ class Runner:
             ) from error
         finally:
             self.setup.context.workers.close()
+            self.setup.context.forecaster.close()
             if self._recorder:
                 self._recorder.close()
 

@@ -6,6 +6,7 @@ import json
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
@@ -30,6 +31,7 @@ from lpf_cli.geometry.grid import CENTRE
 from lpf_cli.models.base import Model, field_offset, state_shape
 from lpf_cli.models.checks import check_behaviour
 from lpf_cli.models.forecast import Forecaster
+from lpf_cli.models.pool import PooledForecaster
 from lpf_cli.observations.observer import Observer, make_observer
 from lpf_cli.observations.unobserved import Unobserved
 from lpf_cli.results.checkpoint import Checkpoint, is_checkpoint, read_checkpoint
@@ -180,8 +182,13 @@ def _check_choices(config: Config, team: Team) -> None:
 
 def _context(config: Config, model: Model, team: Team, stop: threading.Event | None) -> Context:
     small = config.particles * len(model.fields) * model.grid.points < WORTH_A_THREAD
-    workers = Workers(1 if small else config.threads or team.cores())
-    forecaster = Forecaster(model, workers, config.rescue, stop if team.size == 1 else None)
+    cores = config.threads or team.cores()
+    workers = Workers(1 if small else cores)
+    if model.thread_safe or cores == 1 or team.size > 1:
+        forecaster = Forecaster(model, workers, config.rescue, stop if team.size == 1 else None)
+    else:
+        build = partial(config.model.build, config.regime)
+        forecaster = PooledForecaster(model, build, cores, config.rescue, stop)
     return Context(
         model, forecaster, workers, team, config.particles, config.seed, config.obs.every
     )

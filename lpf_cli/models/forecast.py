@@ -1,9 +1,10 @@
 """Advancing many members at once, and rescuing those that leave the physical range."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from enum import IntEnum
 from functools import partial
+from itertools import pairwise
 from operator import call
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -107,12 +108,7 @@ class Forecaster:
         `beside` is one more model run, to be shared out with the rest. `draw` fills a batch of
         the noise just before its use, while the other threads are busy.
         """
-        members, dtype = len(course.start), self.model.dtype
-        states, values, fates = forecast = Forecast(
-            np.empty(course.start.shape, dtype),
-            np.empty((members, 0 if reader is None else len(reader)), dtype),
-            np.zeros(members, np.int8),
-        )
+        states, values, fates = forecast = self._blank(course, reader)
 
         def task(batch: slice) -> None:
             if draw:
@@ -122,10 +118,34 @@ class Forecaster:
             )
 
         tasks: list[Callable[[], None]] = [
-            partial(task, batch) for batch in self._few_batches(members)
+            partial(task, batch) for batch in self._few_batches(len(states))
         ]
         self._workers.map(call, [beside, *tasks] if beside else tasks)
         return forecast
+
+    def _blank(self, course: Course, reader: Reader | None) -> Forecast:
+        members, dtype = len(course.start), self.model.dtype
+        return Forecast(
+            np.empty(course.start.shape, dtype),
+            np.empty((members, 0 if reader is None else len(reader)), dtype),
+            np.zeros(members, np.int8),
+        )
+
+    @staticmethod
+    def _legs(course: Course, reader: Reader | None) -> Iterator[tuple[int, int]]:
+        """The window's steps, cut wherever `reader` reads."""
+        stops = {course.noise.shape[1], *(() if reader is None else reader.stops)}
+        return pairwise([0, *sorted(stops)])
+
+    def _time(self, course: Course, step: int = 0) -> float:
+        return (course.first_step + step) * float(self.model.dt)
+
+    def _heed_stop(self) -> None:
+        if self.stop is not None and self.stop.is_set():
+            raise Stopped
+
+    def close(self) -> None:
+        """At the run's end."""
 
     def advance_batch(
         self,
@@ -136,25 +156,22 @@ class Forecaster:
         guard: bool = True,
     ) -> np.ndarray:
         """As `advance`, on the calling thread. Without `guard`, `out` may be the start."""
-        steps, start, done = course.noise.shape[1], course.start, 0
-        fates = np.zeros(len(start), np.int8)
-        for stop in sorted({steps, *(() if reader is None else reader.stops)}):
-            leg = course.leg(out.copy() if done else start, done, stop)
+        fates = np.zeros(len(out), np.int8)
+        for first, stop in self._legs(course, reader):
+            leg = course.leg(out.copy() if first else course.start, first, stop)
             with np.errstate(all="ignore"):
                 self._step(leg, out)
                 if guard:
                     np.maximum(fates, self._mend(leg, out), out=fates)
                 elif not finite(self.model, out).all():
-                    return np.full(len(start), Fate.LOST, np.int8)
+                    return np.full(len(out), Fate.LOST, np.int8)
             if reader is not None:
-                reader.read(out, stop, values, (course.first_step + stop) * float(self.model.dt))
-            done = stop
+                reader.read(out, stop, values, self._time(course, stop))
         return fates
 
     def _step(self, course: Course, out: np.ndarray) -> None:
         """The model's own `advance`, into `out`."""
-        if self.stop is not None and self.stop.is_set():
-            raise Stopped
+        self._heed_stop()
         model = self.model
         if isinstance(model, OutOfPlaceModel):
             call_with(model.advance_into, course.start, course.noise, out, **self._offer(course))
@@ -168,7 +185,7 @@ class Forecaster:
     def _offer(self, course: Course) -> dict[str, object]:
         """What a model's methods may ask for by name."""
         parameters = own_parameters(self.model, len(course.start)) | course.parameters
-        return {"time": course.first_step * float(self.model.dt), "parameters": parameters}
+        return {"time": self._time(course), "parameters": parameters}
 
     def _mend(self, course: Course, states: np.ndarray) -> np.ndarray:
         """Each member's fate, after rescuing those outside the physical range."""

@@ -23,7 +23,7 @@ from lpf_cli.results.datasets import (
     stamp,
 )
 from lpf_cli.results.files import commit, open_for_writing, replacing
-from lpf_cli.results.variables import GROWING, RESULT, VARIABLES, Variable
+from lpf_cli.results.variables import GROWING, OWN_DIAGNOSTIC, RESULT, VARIABLES, Variable
 
 BUFFER_BYTES = 8 << 20
 BUFFER_ROWS = 500
@@ -86,7 +86,7 @@ class Recorder:
     def _variable(self, name: str, entry: object) -> Variable:
         if self._undeclared(name):
             axes = ("cycle", "region") if getattr(entry, "ndim", 0) else ("cycle",)
-            return Variable(axes, "recorded by the filter")
+            return Variable(axes, OWN_DIAGNOSTIC)
         return self._variables[name]
 
     def flush_if_full(self) -> None:

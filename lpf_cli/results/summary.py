@@ -124,11 +124,3 @@ def estimates(result: Result) -> list[str]:
 def notes(result: Result, spinup: int | None = None) -> list[str]:
     """Plain statements of what was repaired, skipped or went wrong."""
     return remarks_on(result) + [alarm.text for alarm in alarms(result, spinup)]
-
-
-def summary_rows(groups: list[Group]) -> Summary:
-    return Summary(groups)
-
-
-def summary_table(groups: list[Group], rows: Summary) -> Table:
-    return rows.table()
