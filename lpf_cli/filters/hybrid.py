@@ -12,10 +12,10 @@ import numpy as np
 
 from lpf_cli import kernels
 from lpf_cli.filters.ensemble_space import as_transform, shift_and_root, whitened
-from lpf_cli.filters.kalman import Spreading
 from lpf_cli.filters.mcmc import RERUNS_RESCUED
 from lpf_cli.filters.named import FILTERS, Diagnostic, Localizing
 from lpf_cli.filters.seen import Seen
+from lpf_cli.filters.spreading import Spreading
 from lpf_cli.filters.steering import noise_directions, steered
 from lpf_cli.filters.weights import normalise
 from lpf_cli.filters.window import Analysis, Engine, Window

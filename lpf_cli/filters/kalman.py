@@ -1,6 +1,6 @@
 """The local ensemble transform Kalman filter. With one block it is the ETKF.
 
-`ensemble_space` has the update. Here is what keeps the ensemble from growing too sure of itself.
+`ensemble_space` has the update, and `spreading` the inflation.
 """
 
 from dataclasses import dataclass
@@ -9,54 +9,18 @@ import numpy as np
 
 from lpf_cli.filters.ensemble_space import (
     as_transform,
-    random_rotation,
     shift_and_factors,
     shift_and_root,
     whitened,
 )
-from lpf_cli.filters.named import FILTERS, Localizing, Merging
+from lpf_cli.filters.named import FILTERS, Localizing
 from lpf_cli.filters.seen import Seen
+from lpf_cli.filters.spreading import Spreading
 from lpf_cli.filters.window import Analysis, Engine, Window
-from lpf_cli.keys import POSITIVE, Range, between, key
 
 MANY_MEMBERS = 100
 SMALL_BLOCK = 4_000_000
 """Numbers in a block's members, up to which a copy of them is no burden."""
-
-
-@dataclass
-class Spreading(Merging):
-    """The keys that all filters with a Kalman step have."""
-
-    inflation: float = key(
-        1.0,
-        "factor on the analysis anomalies",
-        POSITIVE,
-        search=Range(1.001, 1.5, log=True, origin=1),
-    )
-    relaxation: float = key(0.0, "relaxation to prior spread", between(0, 1))
-    rotation: bool = key(False, "rotate the anomalies at random", search=[False, True])
-    obs_inflation: float = key(1.0, "factor on σ in the analysis", POSITIVE)
-
-    matrices = 6
-
-    def inflation_of(self, seen: Seen) -> np.ndarray:
-        """(blocks, 1, 1) Inflation makes up for what an analysis wrongly removes. So a block that
-        sees less than one whole observation gets that share of it."""
-        share = np.minimum(seen.taper.sum(axis=1), 1)
-        return (1 + (self.inflation - 1) * share)[:, None, None]
-
-    def spread(self, root: np.ndarray, seen: Seen) -> np.ndarray:
-        """The root, inflated and rotated. All blocks rotate alike, so that they still fit."""
-        if self.rotation:
-            root = random_rotation(root.shape[1], seen.common_rng()) @ root
-        return self.inflation_of(seen) * root
-
-    def relaxed(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-        """spread ← (1 − α) · analysis spread + α · forecast spread (Whitaker and Hamill, 2012)"""
-        mean, spread = after.mean(axis=0), after.std(axis=0)
-        ratio = np.divide(before.std(axis=0), spread, out=np.ones_like(spread), where=spread > 0)
-        return mean + (1 + self.relaxation * (ratio - 1)) * (after - mean)
 
 
 @FILTERS.add("etkf")

@@ -1,0 +1,45 @@
+"""What keeps the ensemble of a Kalman step from growing too sure of itself."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lpf_cli.filters.ensemble_space import random_rotation
+from lpf_cli.filters.named import Merging
+from lpf_cli.filters.seen import Seen
+from lpf_cli.keys import POSITIVE, Range, between, key
+
+
+@dataclass
+class Spreading(Merging):
+    """The keys that all filters with a Kalman step have."""
+
+    inflation: float = key(
+        1.0,
+        "factor on the analysis anomalies",
+        POSITIVE,
+        search=Range(1.001, 1.5, log=True, origin=1),
+    )
+    relaxation: float = key(0.0, "relaxation to prior spread", between(0, 1))
+    rotation: bool = key(False, "rotate the anomalies at random", search=[False, True])
+    obs_inflation: float = key(1.0, "factor on σ in the analysis", POSITIVE)
+
+    matrices = 6
+
+    def inflation_of(self, seen: Seen) -> np.ndarray:
+        """(blocks, 1, 1) Inflation makes up for what an analysis wrongly removes. So a block that
+        sees less than one whole observation gets that share of it."""
+        share = np.minimum(seen.taper.sum(axis=1), 1)
+        return (1 + (self.inflation - 1) * share)[:, None, None]
+
+    def spread(self, root: np.ndarray, seen: Seen) -> np.ndarray:
+        """The root, inflated and rotated. All blocks rotate alike, so that they still fit."""
+        if self.rotation:
+            root = random_rotation(root.shape[1], seen.common_rng()) @ root
+        return self.inflation_of(seen) * root
+
+    def relaxed(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        """spread ← (1 − α) · analysis spread + α · forecast spread (Whitaker and Hamill, 2012)"""
+        mean, spread = after.mean(axis=0), after.std(axis=0)
+        ratio = np.divide(before.std(axis=0), spread, out=np.ones_like(spread), where=spread > 0)
+        return mean + (1 + self.relaxation * (ratio - 1)) * (after - mean)
