@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
 from lpf_cli.cli.compose import compose
@@ -12,6 +13,9 @@ from lpf_cli.compute.team import Team
 from lpf_cli.experiment.cycle import Experiment
 from lpf_cli.experiment.setup import prepare
 from lpf_cli.experiment.start import initial_state
+from lpf_cli.filters.weights import Weights
+from lpf_cli.models.base import Model
+from lpf_cli.observations.network import Network
 
 
 class Errors(NamedTuple):
@@ -34,27 +38,39 @@ def kalman_update(
     return mean + gain @ (observed - h @ mean), covariance - gain @ h @ covariance, evidence
 
 
+def window_maps(model: Model, network: Network, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """The matrices from (start state, noise of each step) to the end state and to the sites.
+
+    The model and the operator are linear, so unit vectors give them.
+    """
+    size = model.grid.points
+    units = np.eye((1 + steps) * size).reshape(-1, 1 + steps, size)
+    states, h = units[:, :1], np.zeros((len(units), len(network)))
+    for step in range(1, steps + 1):
+        states = model.advance(states, units[:, step : step + 1])
+        h += network.read_all(states, 0.0) * (network.steps == step)
+    return states[:, 0].T, h.T
+
+
 def errors(words: Sequence[str]) -> Errors:
     config = compose(parse_run(["model=linear", *words])).jobs[0].config
     setup = prepare(config, Team())
-    model, size, steps = setup.context.model, config.model.size, config.obs.every
-    # The model is linear, so unit vectors give its matrices.
-    units = np.eye(size)[:, None]
-    transition = model.advance(units, np.zeros((size, steps, size)))[:, 0].T
-    paths = np.eye(steps * size).reshape(-1, steps, size)
-    forcing = model.advance(np.zeros((len(paths), 1, size)), paths)[:, 0].T
+    model, steps = setup.context.model, config.obs.every
+    size = model.grid.points
     smoothing = np.roll(np.eye(size), 1, 0) + 2 * np.eye(size) + np.roll(np.eye(size), -1, 0)
     mean, covariance, evidence = np.zeros(size), smoothing @ smoothing.T / 6, 0.0
 
     experiment = Experiment(setup, initial_state(setup))
-    for cycle in range(1, setup.cycles + 1):
-        evidence += experiment.step()[0]["diagnostics/log_evidence"]
-        seen = setup.observer.at(cycle, experiment.truth)
-        prior = transition @ mean, transition @ covariance @ transition.T + forcing @ forcing.T
-        h = seen.sites.values(units).T
+    for _ in range(setup.cycles):
+        seen = experiment.forecast()[0].observations
+        seen = seen.take(np.flatnonzero(~seen.network.held))
+        # The update is of the start state and the noise together, which all else follows from.
+        to_end, h = window_maps(model, seen.network, steps)
+        prior = np.pad(mean, (0, steps * size)), block_diag(covariance, np.eye(steps * size))
         mean, covariance, exact = kalman_update(*prior, h, seen.observed, seen.sigma)
-        evidence -= exact
-    weights, members = experiment.weights.normalised, experiment.states[:, 0]
+        mean, covariance = to_end @ mean, to_end @ covariance @ to_end.T
+        evidence += float(np.sum(experiment.step()[0]["diagnostics/log_evidence"])) - exact
+    weights, members = Weights(experiment.last.log_weights).normalised, experiment.last.states[:, 0]
     variance = weights @ (members - weights @ members) ** 2
     wanted = np.diag(covariance)
     return Errors((weights @ members - mean) / np.sqrt(wanted), variance / wanted - 1, evidence)

@@ -1,9 +1,17 @@
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
-from helpers import model_of, setup_of
+from helpers import config_of, model_of
 from scipy import stats
 
-from lpf_cli.observations.likelihood import NOISES, OPERATORS, Law, Observations, equivalent_sigma
+from lpf_cli import InputError
+from lpf_cli.observations.noises import NOISES
+from lpf_cli.observations.observer import make_observer
+from lpf_cli.observations.operators import OPERATORS
 from lpf_cli.observations.sites import Sites
 
 REFERENCE = {
@@ -13,9 +21,12 @@ REFERENCE = {
 }
 
 
+def observer_of(words):
+    return make_observer(config_of(words).obs, model_of(words), 0)
+
+
 def sites_in(words, cycle=1):
-    setup = setup_of(words)
-    return setup.observer.at(cycle, np.ones((3, 128, 128), np.float32)).sites
+    return observer_of(words).network(cycle).sites
 
 
 @pytest.mark.parametrize("count", [2, 3, 32, 128])
@@ -40,7 +51,7 @@ def test_swaths_are_inclined_leave_a_gap_and_repeat():
     assert np.polyfit(descending.y, descending.x, 1)[0] == pytest.approx(
         -np.tan(np.radians(15)), 0.02
     )
-    row = np.sort(descending.column[descending.row == 64])
+    row = np.sort(descending.stencil.column[descending.stencil.row == 64])
     assert np.count_nonzero(np.diff(row) > 1) == 1
     assert len(row) == pytest.approx(0.1 * 128, abs=2)
 
@@ -71,38 +82,79 @@ def test_interpolation_honours_the_staggering_the_seam_and_the_walls():
 
 @pytest.mark.parametrize("noise", NOISES)
 def test_noise_is_drawn_from_the_density_that_the_likelihood_uses(noise):
-    law, reference = Law(0, NOISES.index(noise), 5.0), REFERENCE[noise]
-    draws = law.draw(np.random.default_rng(0), 20_000)
-    assert stats.kstest(draws, reference.cdf).pvalue > 0.001
+    reference = REFERENCE[noise]
+    observer = observer_of(f"model=linear model.size=9000 obs.noise={noise} obs.dof=5")
+    seen = observer.observe(1, np.zeros(9000))
+    assert stats.kstest(seen.observed, reference.cdf).pvalue > 0.001
     observed, sigma, values = np.array([1.0, -2]), np.array([0.5, 3]), np.array([[0.2, 4.0]])
-    obs = setup_of(f"model=linear obs.noise={noise} obs.dof=5").observer.at(1, np.zeros((1, 16)))
-    seen = Observations(obs.network, observed, sigma, obs.noise)
+    seen = replace(seen.take(np.arange(2)), observed=observed, sigma=sigma)
     exact = np.sum(reference.logpdf((observed - values) / sigma) - np.log(sigma))
     assert seen.log_likelihoods(values)[0] + seen.log_constant() == pytest.approx(exact)
 
 
 @pytest.mark.parametrize("operator", OPERATORS)
-def test_operators_apply_pointwise(operator):
+def test_operators_apply_pointwise_to_the_truth_and_to_members(operator):
     functions = {"identity": lambda x: x, "log_abs": lambda x: np.log(np.abs(x))}
-    setup = setup_of(f"model=linear obs.operator={operator} obs.sigma=1e-12")
-    truth = np.linspace(-2, 2, 16)[None]
-    expected = (functions.get(operator) or getattr(np, operator))(truth[0])
-    np.testing.assert_allclose(setup.observer.at(1, truth).observed, expected, atol=1e-10)
+    truth = np.linspace(-2, 2, 16)
+    seen = observer_of(f"model=linear obs.operator={operator} obs.sigma=1e-12").observe(1, truth)
+    expected = (functions.get(operator) or getattr(np, operator))(truth)
+    np.testing.assert_allclose(seen.observed, expected, atol=1e-10)
+    np.testing.assert_allclose(seen.network.predict(truth), expected)
+
+
+def test_a_new_operator_is_one_module_with_its_own_keys():
+    Path("power.py").write_text("""from dataclasses import dataclass
+from lpf_cli.keys import key
+from lpf_cli.observations.operators import OPERATORS, Operator
+@OPERATORS.add("power")
+@dataclass
+class Power(Operator):
+    exponent: float = key(3.0, "the power")
+    def __call__(self, values): return values**self.exponent
+""")
+    program = """import lpf_cli.observations.operators as package
+package.__path__.append(".")
+from lpf_cli.keys import build
+from lpf_cli.observations.keys import Observing
+obs = build(Observing, {"operator": "power", "exponent": 2})
+print(obs.part(package.OPERATORS[obs.operator])(5))"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "25.0"
 
 
 def test_equivalent_sigma_discounts_an_outlier_only_under_heavy_tails():
     given = np.array([0.1, 30.0]), np.full(2, 0.1), np.ones(2)
-    np.testing.assert_array_equal(equivalent_sigma(*given, Law()), 1)
-    near, far = equivalent_sigma(*given, Law(0, 2, 3.0))
+    np.testing.assert_array_equal(NOISES["gaussian"]().equivalent_sigma(*given), 1)
+    near, far = NOISES["student_t"](3.0).equivalent_sigma(*given)
     assert near < 1
     assert far == pytest.approx(30 / 2, rel=0.01)
 
 
-def test_each_field_has_its_own_sigma():
-    setup = setup_of("obs.field=[eta,u] obs.sigma=[0.01,0.5]")
-    seen = setup.observer.at(1, np.zeros((3, 128, 128), np.float32))
-    for field, sigma in ((2, 0.01), (0, 0.5)):
-        assert seen.observed[seen.sites.field == field].std() == pytest.approx(sigma, rel=0.1)
+def test_each_field_has_its_own_sigma_and_a_relative_part():
+    observer = observer_of("obs.field=[eta,u] obs.sigma=[0.01,0.5] obs.relative_sigma=0.02")
+    seen = observer.observe(1, np.full(2048, -3.0))
+    for field, sigma in ((2, 0.07), (0, 0.56)):
+        mine = seen.sites.field == field
+        np.testing.assert_allclose(seen.sigma[mine], sigma)
+        assert seen.observed[mine].std() == pytest.approx(sigma, rel=0.1)
+
+
+def test_a_twin_observes_each_site_at_each_of_its_steps():
+    network = observer_of("model=linear obs=grid2 obs.every=5 obs.steps=[4,2]").network(1)
+    values = np.full((1, 4), np.nan)
+    for step in range(1, 6):
+        network.read(100.0 * step + np.arange(16).reshape(1, 1, 16), step, values, 0.0)
+    assert values.tolist() == [[204, 212, 404, 412]]
+    with pytest.raises(InputError, match="a window has 5"):
+        observer_of("model=linear obs.every=5 obs.steps=6")
+
+
+def test_a_twin_holds_out_the_same_sites_whatever_drops_out():
+    whole = observer_of("model=linear obs=all obs.holdout=0.25").network(1)
+    assert whole.held.sum() == 4
+    halves = "obs=strip obs.positions=[1,9] obs.width=8"
+    observer = observer_of(f"model=linear {halves} obs.holdout=0.25 obs.dropout=0.3")
+    for network in map(observer.network, range(1, 9)):
+        np.testing.assert_array_equal(network.held, whole.held[network.sites.cell])
 
 
 def test_cycles_without_observations_change_nothing(run):

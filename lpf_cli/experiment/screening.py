@@ -10,6 +10,7 @@ from lpf_cli.filters.weights import Weights
 from lpf_cli.observations import wild
 from lpf_cli.observations.keys import Observing
 from lpf_cli.observations.likelihood import Observations
+from lpf_cli.scores.pointwise import variance_correction
 
 Entries = dict[str, np.ndarray | float]
 MOST_NAMED = 5
@@ -48,7 +49,7 @@ class Screen:
         used = ~(held | rejected)
         found = _wild(cycle, observations, mean, deviation)
         row: Entries = {
-            "diagnostics/rejected": np.count_nonzero(rejected),
+            "diagnostics/rejected": int(np.count_nonzero(rejected)),
             "diagnostics/wild": len(found),
             "forecast/innovation_ratio": np.mean(distance[used] ** 2) if used.any() else np.nan,
             **self._name(cycle, observations, found, distance, rejected),
@@ -62,7 +63,7 @@ class Screen:
         mean = self.team.total(share[self.members] @ predicted)
         predicted -= mean
         square = self.team.total(share[self.members] @ np.square(predicted, out=predicted))
-        return mean, square / max(1 - share @ share, 1e-12)
+        return mean, square * variance_correction(share)
 
     def _name(
         self,

@@ -27,7 +27,9 @@ def _keys_of(choice: str, parts: Mapping[str, type]) -> list[tuple[str, object, 
 
 
 if TYPE_CHECKING:
-    PartKeys, OperatorName, NoiseName = Named, str, str
+    PartKeys = Named
+    OperatorName = str
+    NoiseName = str
 else:
     _declared = _keys_of("operator", OPERATORS) + _keys_of("noise", NOISES)
     PartKeys = make_dataclass("PartKeys", _declared, bases=(Named,))

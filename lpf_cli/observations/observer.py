@@ -38,8 +38,6 @@ class Observer(Protocol):
     def sample(self) -> Network:
         """Some of the run's sites, the same whatever its length."""
 
-    def at(self, cycle: int, truth: np.ndarray | None) -> Observations: ...
-
 
 def make_observer(
     obs: Observing,

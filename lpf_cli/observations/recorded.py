@@ -1,10 +1,5 @@
 """Observations from a file: put in a fixed order, and served by cycle."""
 
-import csv
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
-
 import numpy as np
 
 from lpf_cli.dates import Calendar
@@ -16,7 +11,6 @@ from lpf_cli.observations.keys import ObservationFile
 from lpf_cli.observations.likelihood import Observations
 from lpf_cli.observations.network import Network
 from lpf_cli.readers.table import Table, read_table
-from lpf_cli.results.files import replacing
 
 ORDER = ("step", "field", "y", "x", "value", "sigma", "offset")
 """Sums depend on the order of their terms, and results must not depend on the file's."""
@@ -58,7 +52,6 @@ class Recorded:
         self._check_span(cycles)
         self.attributes = self._account(admission, cycles)
         del self._columns["offset"]
-        self.skipped = self.attributes["skipped_observations"]
         self._ranges: dict[int, tuple[float, float]] = {}
         self._recent: tuple[int, Network] | None = None
 
@@ -76,8 +69,6 @@ class Recorded:
         mine = self._window(cycle)
         value, sigma, row = (self._columns[name][mine] for name in ("value", "sigma", "row"))
         return Observations(self.network(cycle), value, sigma, self.instrument.noise, self, row)
-
-    at = observe
 
     def usual_range(self, field: int) -> tuple[float, float]:
         if field not in self._ranges:
@@ -155,21 +146,3 @@ def _read(obs: ObservationFile, instrument: Instrument, calendar: Calendar | Non
         date_format=obs.date_format,
         others=False if user is None else user.reads_columns or (),
     )
-
-
-@contextmanager
-def writing_csv(path: Path, fields: Sequence[str]) -> Iterator[Callable[[int, Observations], None]]:
-    """A function that appends one cycle's observations, with every digit."""
-    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["cycle", "x", "y", "field", "value", "sigma"])
-
-        def add(cycle: int, observations: Observations) -> None:
-            sites = observations.sites
-            names = np.array(fields)[sites.field]
-            columns = (sites.x, sites.y, names, observations.observed, observations.sigma)
-            writer.writerows(
-                (cycle, *row) for row in zip(*(c.tolist() for c in columns), strict=True)
-            )
-
-        yield add

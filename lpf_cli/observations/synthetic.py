@@ -91,7 +91,3 @@ class Synthetic:
         sigma = self.instrument.sigma[network.sites.field] + self.obs.relative_sigma * np.abs(exact)
         errors = noise.draw(stream(self.seed, Purpose.OBSERVATION_NOISE, cycle), len(network))
         return Observations(network, exact + sigma * errors, sigma, noise)
-
-    def at(self, cycle: int, truth: np.ndarray | None) -> Observations:
-        assert truth is not None
-        return self.observe(cycle, self.network(cycle).read_all(truth[None], 0.0)[0])
