@@ -1,6 +1,7 @@
 """The exact filter of `model=linear`, and how far an ensemble filter lies from it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.stats import multivariate_normal
 from lpf_cli.cli.compose import compose
 from lpf_cli.cli.main import parse_run
 from lpf_cli.compute.team import Team
+from lpf_cli.config.schema import Config
 from lpf_cli.experiment.cycle import Experiment
 from lpf_cli.experiment.setup import prepare
 from lpf_cli.experiment.start import initial_state
@@ -52,8 +54,15 @@ def window_maps(model: Model, network: Network, steps: int) -> tuple[np.ndarray,
     return states[:, 0].T, h.T
 
 
+def _config(words: Sequence[str]) -> Config:
+    return compose(parse_run(["model=linear", *words])).jobs[0].config
+
+
 def errors(words: Sequence[str]) -> Errors:
-    config = compose(parse_run(["model=linear", *words])).jobs[0].config
+    return _errors_of(_config(words))
+
+
+def _errors_of(config: Config) -> Errors:
     setup = prepare(config, Team())
     model, steps = setup.context.model, config.obs.every
     size = model.grid.points
@@ -78,7 +87,8 @@ def errors(words: Sequence[str]) -> Errors:
 
 def root_mean_squares(words: Sequence[str], seeds: Sequence[int]) -> np.ndarray:
     """Of each of the `Errors`, over cells and seeds."""
-    runs = [errors([*words, f"seed={seed}"]) for seed in seeds]
+    config = _config(words)
+    runs = [_errors_of(replace(config, seed=seed)) for seed in seeds]
     return np.array([np.sqrt(np.mean(np.square(kind))) for kind in zip(*runs, strict=True)])
 
 

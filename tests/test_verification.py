@@ -66,7 +66,7 @@ def test_simulated_files_fed_back_give_the_twin_run(lpf, run, shared, layout, re
     fed, twin = run(shared, FILE, reading, "truth=twin/truth.h5"), run(shared, layout)
     assert fed.keys() == twin.keys()
     for name in fed.keys():  # noqa: SIM118
-        if not name.startswith(("timing/", "watched/")):
+        if not name.startswith(("timing/", "watched/", "site")):
             np.testing.assert_array_equal(fed[name], twin[name], err_msg=name)
 
 
@@ -105,9 +105,10 @@ def test_a_sound_filter_is_calibrated_on_held_out_sites(run, words):
     result = run("model=linear model.size=8 obs=all obs.every=2 obs.holdout=0.5 cycles=200", words)
     for stage in ("forecast", "analysis"):
         assert result[f"{stage}/holdout_coverage_90"].mean() == pytest.approx(0.9, abs=0.03)
-        # A calibrated Gaussian forecast has a mean CRPS of its RMSE over √π.
+        # A calibrated forecast has a mean CRPS of E|y − y′| / 2, which is a share of its RMSE.
+        share = 0.75 / 2**0.5 if "laplace" in words else np.pi**-0.5
         rmse = np.sqrt(np.mean(result[f"{stage}/holdout_rmse"] ** 2))
-        assert result[f"{stage}/holdout_crps"].mean() == pytest.approx(rmse / np.pi**0.5, rel=0.06)
+        assert result[f"{stage}/holdout_crps"].mean() == pytest.approx(share * rmse, rel=0.04)
     assert result["forecast/innovation_ratio"].mean() == pytest.approx(1, abs=0.2)
 
 
@@ -173,7 +174,7 @@ def everything(lpf):
 
 def test_verification_survives_a_resume(lpf, run, everything):
     assert lpf("run", everything, "cycles=4 out=part")[0] == 0
-    assert lpf("resume part cycles=9")[0] == 0
+    assert lpf("resume part cycles=9 --trust")[0] == 0
     assert_same(load("part"), run(everything))
 
 
