@@ -1,1 +1,3 @@
 name: hybrid
+iterations: 4
+ess: 0.2

@@ -1,10 +1,11 @@
 # @package _global_
-# Tuned for 40 members and heavy-tailed noise, on seeds 0 to 2.
+# One choice for all the Lorenz-96 benchmarks with 40 members, made on seeds below 5.
 filter:
-  regions: ${quotient:${model.size},4}
-  halo: 1
+  regions: ${quotient:${model.size},10}
+  halo: 5
   taper: gaspari_cohn
   radius: 20
-  ess: 0.85
-  inflation: 1.03
-  rotation: true
+  lag: 2
+  iterations: 10
+  finite_size: 0.35
+  inflation: 1.02

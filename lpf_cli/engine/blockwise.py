@@ -1,6 +1,9 @@
 """Running a filter's step on every block, and merging the answers."""
 
-from collections.abc import Callable, Iterator
+from collections import ChainMap
+from collections.abc import Callable, Iterator, Mapping
+from functools import reduce
+from operator import add
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -23,6 +26,7 @@ from lpf_cli.filters.window import (
     Analysis,
     Copy,
     Offspring,
+    Out,
     Rerun,
     Transform,
     Update,
@@ -93,6 +97,16 @@ class BlockEngine(Reruns):
 
     def most_sites(self, window: Window) -> int:
         return int(np.diff(self.blocks.neighbourhoods(window.observations.sites).start).max())
+
+    def each(self, window: Window, step: Callable[[Seen], Out]) -> dict[int, Out]:
+        view, mine = self._stacks.views(window, stacked=True), self._stacks.mine
+        found = self.context.workers.map(lambda stack: step(view(stack)), mine)
+        return {stack.start: each for stack, each in zip(mine, found, strict=True)}
+
+    def total(self, parts: Mapping[int, np.ndarray]) -> np.ndarray:
+        own = {stack.start: parts[stack.start] for stack in self._stacks.at_home}
+        everyone = ChainMap(*self.context.team.gather(own))
+        return reduce(add, (everyone[first] for first in sorted(everyone)))
 
     def transform(
         self,

@@ -37,6 +37,12 @@ class Reruns:
         # Accumulated in float64, the mean rounds alike however ranks share the members.
         return self.context.team.total(members.sum(axis=0, dtype=float)) / self.members
 
+    def mended(self, states: np.ndarray) -> np.ndarray:
+        self.model.constrain(states)
+        if self.context.forecaster.rescue:
+            self.model.floor(states)
+        return states
+
     def run(
         self, window: Window, start: np.ndarray, noise: np.ndarray, parameters: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from lpf_cli import kernels
 
+MANY_MEMBERS = 100
 WORST_CONDITION = 1e7
 """Beyond this, forming S Sᵀ rounds away what the less precise observations say."""
 
@@ -28,14 +29,23 @@ def whitened(
 
 def shift_and_root(anomalies: np.ndarray, innovation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(blocks, members) and (blocks, members, members), from S and d."""
+    shifts, root = shifts_and_root(anomalies, innovation[..., None])
+    return shifts[..., 0], root
+
+
+def shifts_and_root(
+    anomalies: np.ndarray, innovations: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same for several innovations, which lie along a last axis."""
     identity = np.eye(anomalies.shape[1])
     gram = anomalies @ anomalies.mT
     largest = 1 + np.sqrt(np.einsum("bij,bij->b", gram, gram))  # A bound on the eigenvalues.
-    if not largest.max() < WORST_CONDITION:
-        shift, left, right = _by_singular_values(anomalies, innovation)
-        return shift, identity + left @ right
+    few_sites = len(identity) > max(MANY_MEMBERS, 3 * anomalies.shape[2])
+    if few_sites or not largest.max() < WORST_CONDITION:
+        shifts, left, right = _by_singular_values(anomalies, innovations)
+        return shifts, identity + left @ right
     root = kernels.roots.symmetric_root(identity + gram, np.ones(len(gram)), largest, inverse=True)
-    return (root @ (root @ (anomalies @ innovation[..., None])))[..., 0], root
+    return root @ (root @ (anomalies @ innovations)), root
 
 
 def shift_and_factors(
@@ -48,7 +58,8 @@ def shift_and_factors(
     gram = anomalies.mT @ anomalies
     largest = 1 + np.sqrt(np.einsum("bij,bij->b", gram, gram))
     if not largest.max() < WORST_CONDITION:
-        return _by_singular_values(anomalies, innovation)
+        shifts, left, right = _by_singular_values(anomalies, innovation[..., None])
+        return shifts[..., 0], left, right
     covariance = np.eye(gram.shape[1]) + gram
     root = kernels.roots.symmetric_root(covariance, np.ones(len(gram)), largest, inverse=False)
     shift = anomalies @ np.linalg.solve(covariance, innovation[..., None])
@@ -56,20 +67,20 @@ def shift_and_factors(
 
 
 def _by_singular_values(
-    anomalies: np.ndarray, innovation: np.ndarray
+    anomalies: np.ndarray, innovations: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """With S = U Σ Vᵀ:    shift = U Σ (I + Σ²)⁻¹ Vᵀ d,    root = I + U ((I + Σ²)^−½ − I) Uᵀ."""
     # LAPACK keeps the small singular values accurate if the largest columns come first.
     order = np.argsort(-np.abs(anomalies).max(axis=1), axis=1, kind="stable")
     anomalies = np.take_along_axis(anomalies, order[:, None], axis=2)
-    innovation = np.take_along_axis(innovation, order, axis=1)
+    innovations = np.take_along_axis(innovations, order[..., None], axis=1)
     # The anomalies sum to zero, but their rounding errors do not, and may rival those values.
     contrasts = helmert(anomalies.shape[1])[1:]
     u, singular, vt = np.linalg.svd(contrasts @ anomalies, full_matrices=False)
     u = contrasts.T @ u
-    along = singular / (1 + singular**2) * (vt @ innovation[..., None])[..., 0]
+    along = (singular / (1 + singular**2))[..., None] * (vt @ innovations)
     shrinking = 1 / np.sqrt(1 + singular**2) - 1
-    return (u @ along[..., None])[..., 0], u * shrinking[:, None], u.mT
+    return u @ along, u * shrinking[:, None], u.mT
 
 
 def as_transform(shift: np.ndarray, root: np.ndarray) -> np.ndarray:

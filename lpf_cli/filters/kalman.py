@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpf_cli.filters.ensemble_space import (
+    MANY_MEMBERS,
     as_transform,
     shift_and_factors,
     shift_and_root,
@@ -18,7 +19,6 @@ from lpf_cli.filters.seen import Seen
 from lpf_cli.filters.spreading import Spreading
 from lpf_cli.filters.window import Analysis, Engine, Window
 
-MANY_MEMBERS = 100
 SMALL_BLOCK = 4_000_000
 """Numbers in a block's members, up to which a copy of them is no burden."""
 

@@ -1,4 +1,4 @@
-"""A proposal that looks at the observations: correct each member's noise, then rerun the window.
+"""A window's noise as something to estimate.
 
 A few directions of the noise path (each component, held steady or varied slowly in time) explain
 most of a window's new error. Their effect on the observations is measured by running the model,
@@ -7,10 +7,10 @@ and short waves to their new place, where a linear update would smear them.
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from lpf_cli.compute.streams import Purpose
 from lpf_cli.filters.window import Engine, Window
 
 NUDGE = 0.3
@@ -28,39 +28,52 @@ def noise_directions(shapes: int, components: int, steps: int, noise_size: int) 
     return paths.reshape(len(in_time) * len(leading), steps, noise_size)
 
 
-def sensitivity(window: Window, engine: Engine, directions: np.ndarray) -> np.ndarray:
+def sensitivity(
+    window: Window, engine: Engine, directions: np.ndarray, about: np.ndarray | float = 0.0
+) -> np.ndarray:
     """(directions, sites) How the predicted observations respond, from the mean start state."""
-    paths = np.concatenate([NUDGE * directions, np.zeros_like(directions[:1])])
+    paths = about + np.concatenate([NUDGE * directions, np.zeros_like(directions[:1])])
     predicted = engine.probe(window, engine.mean(window.start), paths)
     return (predicted[:-1] - predicted[-1]) / NUDGE
 
 
-def steered(
-    window: Window, engine: Engine, directions: np.ndarray, inflation: float
-) -> Window | None:
-    """The window rerun on corrected noise, or None if the probes blew up.
+class Effect(NamedTuple):
+    """The difference that some noise makes to each member."""
 
-    With G the sensitivity and d a member's innovation, both in units of the error, its noise moves
-    along the directions by the Kalman update with perturbed observations,
+    states: np.ndarray
+    predicted: np.ndarray
+    """(all members, sites)"""
 
-        a = (I + G Gᵀ)⁻¹ G (d + ε),    ε ~ N(0, I).
-    """
-    observations = window.observations
-    predicted = observations.network.predict(window.values)
-    mean = engine.mean(predicted)
-    sigma = inflation * observations.noise.equivalent_sigma(
-        observations.observed - mean, engine.mean((predicted - mean) ** 2), observations.sigma
-    )
-    response = sensitivity(window, engine, directions) / sigma
-    if not np.isfinite(response).all():
-        return None
 
-    # In the eigenvectors of G Gᵀ the inverse is a division, and G ε has independent entries.
-    eigenvalues, vectors = np.linalg.eigh(response @ response.T)
-    eigenvalues = eigenvalues.clip(0)
-    innovation = (observations.observed - predicted) / sigma
-    rng = engine.rng(Purpose.PROPOSAL, window.cycle)
-    normals = rng.standard_normal((engine.members, len(directions)))[engine.mine]
-    perturbation = normals @ vectors * np.sqrt(eigenvalues)
-    amounts = (innovation @ response.T @ vectors + perturbation) / (1 + eigenvalues) @ vectors.T
-    return engine.rerun(window, noise=window.noise + np.tensordot(amounts, directions, 1))
+class ProbedNoise:
+    """Each member's noise path, as amounts of the directions plus an unprobed rest."""
+
+    def __init__(self, window: Window, engine: Engine, shapes: int, components: int) -> None:
+        self._engine = engine
+        self._directions = noise_directions(shapes, components, *window.noise.shape[1:])
+        self.size, self.blew_up = len(self._directions), False
+        self._response = np.zeros((self.size, len(window.observations)))
+        self.own = engine.gather(np.einsum("mtk,dtk->md", window.noise, self._directions))
+        """(all members, directions) The amounts that the forecast had."""
+        self.first_trial = window
+        """The forecast without the rest."""
+        self.unprobed: Effect | None = None
+        if self.size < window.noise[0].size:
+            self.first_trial = trial = engine.rerun(window, noise=self.paths(self.own[engine.mine]))
+            predict = window.observations.network.predict
+            at_sites = engine.gather(predict(window.values) - predict(trial.values))
+            with np.errstate(invalid="ignore"):  # Masked cells may hold anything.
+                self.unprobed = Effect(window.forecast - trial.forecast, at_sites)
+
+    def paths(self, amounts: np.ndarray) -> np.ndarray:
+        return np.einsum("md,dtk->mtk", amounts, self._directions)
+
+    def response(self, trial: Window, about: np.ndarray) -> np.ndarray:
+        """The sensitivity around these amounts, or if the probes blow up the last one found."""
+        if self.size:
+            found = sensitivity(trial, self._engine, self._directions, self.paths(about[None]))
+            if np.isfinite(found).all():
+                self._response = found
+            else:
+                self.blew_up = True
+        return self._response

@@ -84,6 +84,7 @@ class Rerun(NamedTuple):
     states: np.ndarray
 
 
+Out = TypeVar("Out")
 Copy = TypeVar("Copy", bound=Filter)
 Transform = Callable[[Copy, Seen, np.random.Generator], np.ndarray | Offspring]
 Update = Callable[[Copy, np.ndarray, Seen, np.random.Generator], np.ndarray]
@@ -119,6 +120,15 @@ class Engine(Protocol):
 
     def splice(self, window: Window, step: Callable[[Seen], Rerun]) -> Analysis:
         """Blocks take turns, so that each may run the model."""
+
+    def each(self, window: Window, step: Callable[[Seen], Out]) -> dict[int, Out]:
+        """What `step` makes of each stack that this process works on, by its first block."""
+
+    def total(self, parts: Mapping[int, np.ndarray]) -> np.ndarray:
+        """The sum over all stacks, given those of `each`."""
+
+    def mended(self, states: np.ndarray) -> np.ndarray:
+        """Newly merged states, brought within the model's constraints in place."""
 
     def reweighed(self, window: Window) -> Weights:
         """The window's weights times the likelihood of all its observations."""

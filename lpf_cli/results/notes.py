@@ -10,6 +10,7 @@ from lpf_cli.results.reader import Result, is_forecast, stretches
 MANY_REJECTED = 0.1
 _COUNTED = {
     "reruns_rescued": "{count} of the filter's reruns of a window were rescued.",
+    "reruns_lost": "{count} of the filter's reruns blew up, and those members stayed as forecast.",
     "weights_dropped": "In {count} of {cycles} cycles the weights were made equal though no block "
     "resampled, so what they held was lost. A larger filter.ess resamples sooner.",
     "steering_skipped": "Steering was left out in {count} of {cycles} cycles, because its probes "

@@ -1,9 +1,11 @@
+"""The hybrid filter of release 0.3."""
+
 import numpy as np
 from helpers import experiment_of
 from kalman_reference import errors, kalman_update
 
-from lpf_cli.filters.hybrid import moment_matching
-from lpf_cli.filters.steering import noise_directions, steered
+from lpf_cli.filters.one_pass import moment_matching, steered
+from lpf_cli.filters.steering import noise_directions
 
 TINY = ["model.size=4", "cycles=3"]
 
@@ -18,7 +20,14 @@ def test_moment_matching_has_the_weighted_mean_and_covariance():
 
 
 def test_hybrid_steps_share_the_likelihood_without_loss_or_double_counting():
-    words = [*TINY, "cycles=1", "particles=600", "filter=hybrid", "filter.regions=1"]
+    words = [
+        *TINY,
+        "cycles=1",
+        "particles=600",
+        "filter=hybrid",
+        "filter.iterations=0",
+        "filter.regions=1",
+    ]
     found = [errors([*words, "filter.steering=0", "filter.ess=0.6", f"seed={k}"]) for k in range(4)]
     assert np.abs(np.mean([each.variance for each in found])) < 0.06
     assert np.abs([each.mean for each in found]).mean() < 0.08
@@ -27,7 +36,9 @@ def test_hybrid_steps_share_the_likelihood_without_loss_or_double_counting():
 def test_hybrid_takes_a_real_particle_step(run):
     """Under y = x², an ensemble centred on zero tells a Kalman step nothing about its spread."""
     words = "model=linear model.size=4 obs.operator=square obs.sigma=3 cycles=1 particles=400"
-    result = run(words, "filter=hybrid filter.regions=1 filter.steering=0 filter.ess=0.3")
+    result = run(
+        words, "filter=hybrid filter.iterations=0 filter.regions=1 filter.steering=0 filter.ess=0.3"
+    )
     exact = run(words, "filter=bootstrap particles=20000").snapshot("spread")
     assert result["diagnostics/particle_share"].min() == 1
     np.testing.assert_allclose(result.snapshot("spread"), exact, rtol=0.1)

@@ -1,0 +1,7 @@
+# @package _global_
+# Tuned for 10 members, on seeds below 5.
+filter:
+  lag: 2
+  iterations: 10
+  finite_size: 0.35
+  rotation: true

@@ -1,0 +1,33 @@
+"""The past that a smoother keeps: the members at the start of earlier windows, by cycle.
+
+Without noise the oldest start decides all that follows, so it alone is kept, and the whole lag is
+rerun from it. With noise every start is kept and updated, and only the last window is rerun.
+"""
+
+import numpy as np
+
+from lpf_cli.filters.window import Engine, Window
+
+Starts = dict[int, np.ndarray]
+
+
+def recalled(window: Window) -> Starts:
+    """The starts to update. Reruns begin at the latest."""
+    starts = {int(name.removeprefix("start_")): states for name, states in window.kept.items()}
+    if window.noise.size or not starts:
+        starts[window.cycle] = window.start
+    return starts
+
+
+def carried(starts: Starts, parameters: np.ndarray, window: Window, engine: Engine) -> Starts:
+    """With the starts that follow from the latest, up to this window's."""
+    starts = dict(starts)
+    for cycle in range(max(starts), window.cycle):
+        starts[cycle + 1] = engine.advance(cycle, starts[cycle], window.noise, parameters)
+    return starts
+
+
+def to_keep(starts: Starts, window: Window, lag: int) -> dict[str, np.ndarray]:
+    """What the next cycle needs of them."""
+    cycles = [cycle for cycle in sorted(starts) if cycle > window.cycle + 1 - lag]
+    return {f"start_{cycle}": starts[cycle] for cycle in cycles[: lag if window.noise.size else 1]}
