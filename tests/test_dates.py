@@ -70,6 +70,8 @@ def test_the_usual_spellings(text):
         ("time", "45364.7708333333", {"form": "excel"}),
         ("time", "1710354600", {"form": "unix"}),
         ("time", "1303241830", {"form": "%d%m%y%H%M"}),
+        ("date", "45364.7708333333", {}),
+        ("time", "66600", {"form": "seconds"}),
         ("time", "18.5", {}),
     ],
 )
@@ -96,7 +98,8 @@ def test_one_order_of_day_and_month_must_fit_the_column(caplog):
         ("time", "2024-02-30", {}, "row 2: .* not a date"),
         ("time", "13 March", {}, "not a date"),
         ("time", "2024-03-13 18:30 IST", {}, "time zone"),
-        ("date", "45364", {}, "excel"),
+        ("time", "45364", {}, "excel"),
+        ("date", "60382", {}, "not a date"),
         ("date;time", "2024-03-13;1830", {}, r"date\+time"),
         ("year;month;day", "2023;2;29", {}, "2023-02 has no day 29"),
         ("time (months since 2000-01-01)", "3", {}, "no fixed length"),

@@ -82,6 +82,7 @@ VARIANTS = {
     "spare separators": "\n".join([HEADER, *(row + ",,," for row in ROWS)]),
     "true minus": CLEAN.replace("-", "−"),
     "units row": CLEAN.replace("sigma\n", "sigma\n,m,m,,1,1\n"),
+    "dashes for units": CLEAN.replace("sigma\n", "sigma\n,-,-,,-,-\n"),
     "units in names": "cycle x (m) y[m] field value (m s-1) sigma\n" + "\n".join(map(quoted, ROWS)),
     "R write.table": "\n".join(
         [quoted(HEADER), *(f'"{7 * k}" {quoted(r)}' for k, r in enumerate(ROWS))]
@@ -147,6 +148,12 @@ def test_fills_flags_and_other_columns():
     assert table.columns["quality"][[0, 1, 3]].tolist() == ["A", "B", "A"]
     assert {name: list(column) for name, column in table.others.items()} == {"Depth": [5, 6, 7, 8]}
     assert [table.number(row) for row in range(4)] == [2, 4, 5, 6]
+
+
+@pytest.mark.parametrize("text", ["1,234.5", "1.234,5", "1\xa0234,5", "1'234.5", "１２３４．５"])
+def test_clear_thousands_marks_and_compass_points(text):
+    columns = read(saved(f"cycle;lon;lat;value\n1;70.5°W;3 N;{text}"), GLOBE)
+    assert columns == {"cycle": [1], "x": [-70.5], "y": [3], "value": [1234.5]}
 
 
 def test_a_single_series_needs_no_place():

@@ -1,6 +1,7 @@
 """What the reader of each format hands back, and how cells of text become numbers."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -18,6 +19,9 @@ _MISSING = re.compile(r"|[-+]?nan|nat|n/?a|null|none|--?|\?|\.|\*+|#(n/a|div/0!|
 _TRUTH = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
 # Fortran writes 1.5D+03, and 1.5-103 when the exponent has three digits.
 _FORTRAN = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))[dq]([-+]?\d+)|([-+]?\d*\.\d+)([-+]\d{3})")
+_GROUPED = re.compile(
+    r"[-+−]?[1-9]\d{0,2}(?P<mark>[,. '’])\d{3}((?P=mark)\d{3})*((?P<point>[.,])\d+)?"
+)
 
 
 class Column(NamedTuple):
@@ -37,6 +41,22 @@ class Sheet(NamedTuple):
     number: Callable[[int], int]
 
 
+def without_thousands(text: str) -> str:
+    """A number without its thousands marks, where they cannot be decimal marks."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text)
+    grouped = _GROUPED.fullmatch(text)
+    if grouped and (grouped["mark"] not in ",." or grouped["point"] not in (None, grouped["mark"])):
+        return text.replace(grouped["mark"], "")
+    return text
+
+
+def _signed_degrees(text: str) -> str:
+    """`70.5°W` as `-70.5`."""
+    match = re.fullmatch(r"([\d.,]+) ?°? ?([NSEW])", text)
+    return "-" * (match[2] in "SW") + match[1] if match else text.removesuffix("°")
+
+
 def number(text: str, decimal_comma: bool = True) -> float | None:
     """The number in a cell: NaN if it is marked as missing, and None if it holds something else."""
     text = text.strip().lower().replace("\u2212", "-")
@@ -54,7 +74,7 @@ def number(text: str, decimal_comma: bool = True) -> float | None:
 
 
 def from_text(
-    cells: np.ndarray,
+    cells: "np.ndarray | pd.api.extensions.ExtensionArray",
     name: str,
     role: str,
     fill_words: Sequence[str],
@@ -68,6 +88,10 @@ def from_text(
     codes, distinct = pd.factorize(cells)
     texts = [str(cell).strip() for cell in distinct]
     texts = ["" if text in fill_words else text for text in texts]
+    if role in NUMERIC:
+        texts = [without_thousands(text) for text in texts]
+    if role in ("x", "y"):
+        texts = [_signed_degrees(text) for text in texts]
     comma = not points and not any("." in text for text in texts)
     flags = _TRUTH if role == "holdout" else {}
     numbers: list[float] = []
@@ -94,13 +118,24 @@ def as_text(values: np.ndarray) -> np.ndarray:
     return np.array([*(f"{value:.15g}" for value in distinct), np.nan], object)[codes]
 
 
-def joined(parts: list[np.ndarray]) -> np.ndarray:
-    """Pieces of one column, which is text if any piece is."""
-    if len(parts) == 1:
-        return parts[0]
-    if any(part.dtype == object for part in parts):
-        parts = [as_text(part) for part in parts]
-    return np.concatenate(parts or [np.empty(0)])
+class Growing:
+    """A column that comes in pieces. It is text if any piece is."""
+
+    def __init__(self, room: int = 0) -> None:
+        self._room, self._length = np.empty(room), 0
+
+    @property
+    def values(self) -> np.ndarray:
+        return self._room[: self._length]
+
+    def append(self, piece: np.ndarray) -> None:
+        end, text = self._length + len(piece), object in (piece.dtype, self._room.dtype)
+        if end > len(self._room) or (text and self._room.dtype != object):
+            old = as_text(self.values) if text else self.values
+            self._room = np.empty(len(self._room) if end <= len(self._room) else 2 * end, old.dtype)
+            self._room[: self._length] = old
+        self._room[self._length : end] = as_text(piece) if text else piece
+        self._length = end
 
 
 def is_filled(values: np.ndarray, fills: Sequence[float]) -> np.ndarray:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from lpf_cli.errors import InputError, remark
 from lpf_cli.readers import sources
-from lpf_cli.readers.columns import Column, Sheet, from_text, joined
+from lpf_cli.readers.columns import Column, Growing, Sheet, from_text, without_thousands
 from lpf_cli.readers.header import (
     COMMENT,
     HEADER_WITHIN,
@@ -26,19 +26,33 @@ from lpf_cli.readers.header import (
 from lpf_cli.readers.names import ROLES, Request
 from lpf_cli.text import encoding_of
 
-BLOCK = 1 << 22
+BLOCK = 1 << 23
 """Characters parsed at a time."""
+# Older pandas gets the last digit wrong unless it is told not to.
+_EXACT = (
+    {"float_precision": "round_trip"}
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    else {}
+)
 
 
-def _check_length(source: sources.Source) -> None:
-    size = source.plain.stat().st_size
-    if size > sources.MOST_BYTES:
+def _count_lines(block: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+
+
+def _holds(text: str, part: str) -> bool:
+    """`part in text`. Looking for single characters first is many times quicker."""
+    return all(character in text for character in part) and part in text
+
+
+def _most_rows(source: sources.Source) -> int:
+    if source.plain.stat().st_size > sources.MOST_BYTES:
         raise sources.too_large(source.path)
-    if size > sources.MOST_ROWS:
-        with source.plain.open("rb") as file:
-            lines = sum(block.count(b"\n") for block in iter(lambda: file.read(BLOCK), b""))
-        if lines > sources.MOST_ROWS + HEADER_WITHIN:
-            raise sources.too_large(source.path)
+    with source.plain.open("rb") as file:
+        lines = sum(map(_count_lines, iter(lambda: file.read(1 << 24), b"")))
+    if lines > sources.MOST_ROWS + HEADER_WITHIN:
+        raise sources.too_large(source.path)
+    return lines + 1
 
 
 def _spans(line: str) -> list[tuple[int, int]]:
@@ -52,11 +66,13 @@ class _Body:
         self.header, self.request, self.label = header, request, label
         self.separator, self.width = header.separator, len(header.names.names)
         columns = [[row[k] for row in header.sample if k < len(row)] for k in range(self.width)]
-        self.points = [any("." in cell for cell in column) for column in columns]
+        self.points = [any("." in without_thousands(cell) for cell in column) for column in columns]
         numbers = [k for role, k in header.chosen.items() if role in ("x", "y", "value", "sigma")]
         commas = any(re.search(r"\d,\d", cell) for k in numbers for cell in columns[k])
         points = any(self.points[k] for k in numbers)
         self.decimal = "," if commas and not points and self.separator != "," else "."
+        self.next_line = header.first_row + 1
+        self._few_words = {k: "category" for role, k in header.chosen.items() if role == "field"}
         self._told_of_short_rows = False
 
     def place(self, line: int) -> str:
@@ -64,9 +80,9 @@ class _Body:
 
     def _without_comments(self, text: str) -> str:
         """Comments, and the header again where files were joined, become blank lines."""
-        repeats = [line for line in self.header.lines if line in text]
+        repeats = [line for line in self.header.lines if _holds(text, line)]
         if not repeats and not any(
-            mark in text for mark in ("#", "%", "!", "\ufeff", "\x1a", "//")
+            _holds(text, mark) for mark in ("#", "%", "!", "\ufeff", "\x1a", "//")
         ):
             return text
         lines = text.replace("\ufeff", "").replace("\x1a", "").split("\n")
@@ -141,21 +157,23 @@ class _Body:
 
     def _parse(self, text: str, first: int) -> pd.DataFrame:
         """One row for each that is not blank, indexed by its line in the file."""
+        # pandas takes the width from the first row, and would cut it if it were too long.
+        block = b"\n" + text.encode()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
                 frame = pd.read_csv(
-                    # pandas takes the width from the first row, and cuts it if it is too long.
-                    io.BytesIO(b"\n" + text.encode()),
+                    io.BytesIO(block),
                     sep=r"\s+" if self.separator == " " else self.separator,
                     decimal=self.decimal,
                     names=range(self.width + 1),  # One spare, to notice rows with too many cells.
                     index_col=False,
                     skip_blank_lines=False,
                     skipinitialspace=True,
-                    float_precision="round_trip",
+                    dtype=self._few_words,
                     na_values=self.request.fill_words or None,
                     low_memory=False,
+                    **_EXACT,
                 ).iloc[1:]
             except pd.errors.ParserError as error:
                 if line := re.search(r"fields in line (\d+)", str(error)):
@@ -163,7 +181,8 @@ class _Body:
                         self._without_spare_cells(text, first, int(line[1]) - 2), first
                     )
                 raise self._open_quote(self._line_numbers(text, first)[-1]) from error
-        lines = np.arange(first, first + text.count("\n"))
+        self.next_line = first + _count_lines(block) - 1
+        lines = pd.RangeIndex(first, self.next_line)
         frame.index = lines if len(lines) == len(frame) else self._line_numbers(text, first)
         for line_number in frame.index[frame[self.width].notna()][:1]:
             raise self._too_many(line_number)
@@ -177,7 +196,9 @@ class _Body:
         self._told_of_short_rows = True
         return trimmed
 
-    def rows(self, text: str, first: int) -> pd.DataFrame:
+    def rows(self, text: str) -> pd.DataFrame:
+        """Of the next block."""
+        first = self.next_line
         text = self._without_comments(text)
         if self.header.clocks_joined:
             text = join_clocks(text)
@@ -207,10 +228,10 @@ class _Body:
     def column(self, frame: pd.DataFrame, index: int, role: str) -> np.ndarray:
         column = frame[index]
         if column.dtype.kind in "fiu":
-            return column.to_numpy(float, copy=True)
+            return column.to_numpy(float)
         name, words = self.header.names.names[index].strip(), self.request.fill_words
         return from_text(
-            column.to_numpy(object),
+            column.array,
             name,
             role,
             words,
@@ -231,7 +252,8 @@ def _blocks(start: str, file: TextIO) -> Iterator[str]:
         yield text if text.endswith("\n") else text + "\n"
 
 
-def read_lines(file: TextIO, request: Request, path: Path, label: str) -> Sheet:
+def read_lines(file: TextIO, request: Request, path: Path, label: str, rows: int = 0) -> Sheet:
+    """`label` names the table in messages, and `rows` is how many to make room for."""
     lines = list(islice(iter(lambda: file.readline(1 << 20), ""), HEADER_WITHIN))
     if any("\0" in line for line in lines[:3]):
         raise InputError(f"{path} is not text, .xlsx, NetCDF or HDF5. Save it as one of those.")
@@ -241,33 +263,31 @@ def read_lines(file: TextIO, request: Request, path: Path, label: str) -> Sheet:
     others = {name: k for k, name in enumerate(names) if request.wants(name) and k not in in_roles}
 
     wanted = [*header.chosen.items(), *(("", index) for index in others.values())]
-    parts: list[list[np.ndarray]] = [[] for _ in wanted]
-    row_lines, first = [np.empty(0, np.int32)], header.first_row + 1
+    parts = [Growing(rows) for _ in wanted]
+    # The run keeps each row's line, so note it only where the lines jump.
+    jumps, line_of, done = Growing(), Growing(), 0
     for text in _blocks("".join(lines[header.first_row :]), file):
-        frame = body.rows(text, first)
+        frame = body.rows(text)
         for part, (role, index) in zip(parts, wanted, strict=True):
             part.append(body.column(frame, index, role))
-        row_lines.append(frame.index.to_numpy(np.int32))
-        first += text.count("\n")
-
-    # The run keeps these, so hold only where the lines jump.
-    line_of = np.concatenate(row_lines)
-    jumps = np.flatnonzero(np.diff(line_of, prepend=np.int32(-1)) != 1)
-    line_of = line_of[jumps]
+        after_gap = np.flatnonzero(np.diff(frame.index, prepend=-1) != 1)
+        jumps.append(done + after_gap)
+        line_of.append(frame.index[after_gap].to_numpy())
+        done += len(frame)
 
     def number(row: int) -> int:
-        run = np.searchsorted(jumps, row, "right") - 1
-        return int(line_of[run] + row - jumps[run])
+        run = np.searchsorted(jumps.values, row, "right") - 1
+        return int(line_of.values[run] + row - jumps.values[run])
 
     columns = {
-        role: Column(names[index], joined(parts.pop(0)), header.units[index])
+        role: Column(names[index], parts.pop(0).values, header.units[index])
         for role, index in header.chosen.items()
     }
-    rest = {name: joined(parts.pop(0)) for name in others}
+    rest = {name: parts.pop(0).values for name in others}
     return Sheet(columns, rest, lambda row: body.place(number(row)), number)
 
 
 def read_text(source: sources.Source, request: Request) -> Sheet:
-    _check_length(source)
+    rows = _most_rows(source)
     with source.plain.open(encoding=encoding_of(source.plain), errors="replace") as file:
-        return read_lines(file, request, source.path, str(source.path))
+        return read_lines(file, request, source.path, str(source.path), rows)

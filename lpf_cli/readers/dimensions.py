@@ -58,6 +58,8 @@ def _labelled(data: Variable, variables: Sequence[Variable], grid: Grid, path: P
         index = names.find(known)
         if index is None or not (role == "time" or others[index].sizes.keys() & data.sizes):
             continue
+        if role != "time" and grid.sphere:
+            others[index].check_degrees(path)
         if found := _along_one(others[index], data):
             dim, values = found
             coordinates[role] = Coordinate(others[index], values)

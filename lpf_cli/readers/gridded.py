@@ -81,6 +81,11 @@ class _Rows:
         return values
 
 
+def _is_level(sigma: Variable) -> bool:
+    """Models of the air and sea also call their vertical coordinate sigma."""
+    return sigma.name in sigma.sizes or bool(sigma.text("bounds") or sigma.text("positive"))
+
+
 def _refuse_levels(
     value: Variable, keys: list[Variable], variables: list[Variable], path: Path
 ) -> None:
@@ -106,6 +111,13 @@ def read_arrays(source: sources.Source, request: Request, picks: Sequence[str]) 
         variables, names = nearest_first(variables, value)
         chosen = {role: variables[index] for role, index in request.choose(names, path).items()}
         chosen["value"] = value
+        for role in (
+            chosen.keys() & {"x", "y"} - request.mapping.keys() if request.grid.sphere else ()
+        ):
+            chosen[role].check_degrees(path)
+        sigma = chosen.get("sigma")
+        if sigma and "sigma" not in request.mapping and _is_level(sigma):
+            del chosen["sigma"]
 
         time = names.find(TIMES)
         unasked = "cycle" in chosen and "cycle" not in request.mapping

@@ -112,7 +112,7 @@ def _is_units(row: list[str], chosen: dict[str, int]) -> bool:
     if any(_DATA.search(cell) and not re.search("since|^UTC|^GMT", cell) for cell in keys):
         return False
     worded = any(number(cell) is None for cell in keys)
-    return number(value) is None or (worded and value.lower() in ("", "-", "1", "1e-3", "0.001"))
+    return number(value) is None or value == "-" or (worded and value in ("", "1", "1e-3", "0.001"))
 
 
 def _has_row_names(line: str, rows: list[str], separator: str, path: Path) -> bool:

@@ -50,6 +50,11 @@ def by_time(times: np.ndarray, window: float, calendar: Calendar | None, label: 
         remarks.append(
             f"is taken at the time nearest each cycle, which is up to {worst:.0%} of a cycle away."
         )
+    if twice := count - len(set(nearest[:count])):
+        remarks.append(
+            f"gives {twice} of its states to two cycles, since they are further apart than "
+            "obs.every × dt."
+        )
     if passed := np.ptp(nearest[:count]) + 1 - len(set(nearest[:count])):
         remarks.append(f"has {passed} states at times between cycles, which are not used.")
     entries = np.flatnonzero(np.isfinite(times))[first[nearest[:count]]]

@@ -11,7 +11,7 @@ from lpf_cli.dates import Calendar
 from lpf_cli.errors import InputError
 from lpf_cli.geometry.grid import Grid
 from lpf_cli.readers import sources
-from lpf_cli.readers.columns import Place, Sheet, is_filled, joined, number
+from lpf_cli.readers.columns import Growing, Place, Sheet, is_filled, number
 from lpf_cli.readers.delimited import read_text
 from lpf_cli.readers.gridded import read_arrays
 from lpf_cli.readers.names import ROLES, Request
@@ -77,15 +77,11 @@ def _stacked(tables: list[Table]) -> Table:
             )
 
     def stack(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-        return {
-            name: joined(
-                [
-                    part.pop(name) if name in part else np.full(count, np.nan)
-                    for part, count in zip(parts, counts, strict=True)
-                ]
-            )
-            for name in dict.fromkeys(name for part in parts for name in part)
-        }
+        columns = {name: Growing(starts[-1]) for part in parts for name in part}
+        for name, column in columns.items():
+            for part, count in zip(parts, counts, strict=True):
+                column.append(part.pop(name) if name in part else np.full(count, np.nan))
+        return {name: column.values for name, column in columns.items()}
 
     def place(row: int) -> str:
         which = np.searchsorted(starts, row, "right") - 1
@@ -126,5 +122,4 @@ def read_table(
         rows += len(tables[-1].columns["value"])
         if rows > sources.MOST_ROWS:
             raise sources.too_large(path or each)
-    del sheet
-    return _stacked(tables)
+    return tables[0] if len(tables) == 1 else _stacked(tables)

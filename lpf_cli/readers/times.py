@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from lpf_cli.date_text import CLOCK, UnreadableDate, full_year, read_dates, zone_seconds
 from lpf_cli.dates import Calendar, seconds_in
-from lpf_cli.errors import InputError
+from lpf_cli.errors import InputError, remark
 from lpf_cli.readers.columns import Column, Place, as_text, from_text
 
 _NAMED_FORMATS = {"excel": "days since 1899-12-30", "unix": "seconds since 1970-01-01"}
@@ -115,13 +116,32 @@ class Clock:
             return False
         return all(pattern.fullmatch(f"{value:.15g}") for value in pd.unique(values))
 
+    def _looks_like_excel(self, column: Column) -> bool:
+        """Whether numbers, as Excel's days, begin within a year of the start."""
+        if self.calendar is None or self.calendar.start is None:
+            return False
+        start = (self.calendar.start - datetime(1899, 12, 30)).days
+        return start > 10_000 and abs(np.nanmin(column.values, initial=np.inf) - start) < 366
+
     def model_time(self, column: Column, is_date: bool = False) -> np.ndarray:
         """Of one column. `is_date`: it cannot be in model time already."""
         numeric = column.values.dtype != object
-        units = self.form if self.form and " since " in self.form else column.units
+        form, units = self.form, column.units
+        if form and (" since " in form or seconds_in(form)):
+            form, units = None, form
+        elif form:
+            units = ""
+        elif numeric and not units and self._looks_like_excel(column):
+            if not is_date:
+                raise InputError(
+                    f"{self.path}: {_first(column)} in '{column.name}' could be one of Excel's "
+                    "dates. Set obs.date_format=excel if it is, or else to its unit, such as hours."
+                )
+            units = _NAMED_FORMATS["excel"]
+            remark(f"{self.path}: the numbers in '{column.name}' are read as Excel's dates.")
         if numeric and " since " in units.lower():
             return self._since(column, units)
-        if numeric and (seconds := seconds_in(units)) and not self.form:
+        if numeric and (seconds := seconds_in(units)):
             if self.calendar is None:
                 raise InputError(
                     f"{self.path} gives '{column.name}' in {units}. Say what unit the model's dt "
@@ -133,14 +153,14 @@ class Clock:
                 f"{self.path} gives '{column.name}' in '{units}', which is no fixed unit of time. "
                 "Give dates or days."
             )
-        if numeric and not (is_date or self.form or self._looks_compact(column)):
+        if numeric and not (is_date or form or self._looks_compact(column)):
             return column.values
-        if numeric and self.form and "%" in self.form:  # A number has lost its leading zeros.
-            width = len(pd.Timestamp(2000, 1, 1).strftime(self.form))
+        if numeric and form and "%" in form:  # A number has lost its leading zeros.
+            width = len(pd.Timestamp(2000, 1, 1).strftime(form))
             column = column._replace(
                 values=pd.Series(as_text(column.values)).str.zfill(width).to_numpy(object)
             )
-        dates = self._written(column, None if units == self.form else self.form)
+        dates = self._written(column, form)
         return self._dated(f"the first is {_first(column)}").model_time(dates)
 
     def _part(self, column: Column, role: str) -> np.ndarray:

@@ -54,6 +54,15 @@ class Variable:
         hints = [self.text("standard_name"), by_units, f"axis {self.text('axis')}"]
         return [plain(hint) for hint in hints if hint]
 
+    def check_degrees(self, path: Path) -> None:
+        """Refuse a map projection's coordinate, where a longitude or latitude is needed."""
+        kind = self.text("standard_name") or self.text("units")
+        if re.fullmatch(r"(grid|projection)_\w+|k?m|met(er|re)s?", kind):
+            raise InputError(
+                f"{path}: {self.name} ({kind}) is a coordinate of a map projection, and the model "
+                "is on the sphere. Give true longitudes and latitudes."
+            )
+
     def column(self, values: np.ndarray) -> Column:
         return Column(self.name, values, self.text("units"), self.text("calendar"))
 
