@@ -350,7 +350,8 @@ def zipped(content):
 def test_one_data_set_in_many_layouts_gives_one_answer(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     monkeypatch.setattr(delimited, "HEADER_WITHIN", 20)
-    monkeypatch.setattr(delimited, "BLOCK", int(rng.integers(50, 500)))
+    monkeypatch.setattr(delimited, "PIECE", int(rng.integers(50, 300)))
+    monkeypatch.setattr(delimited, "PIECES", 2)
     hours = np.sort(rng.choice(600, 4, replace=False)) / 2
     lon, lat = rng.permutation(720)[:3] / 4, rng.permutation(200)[:2] / 4 - 25
     values = np.where(rng.random((4, 2, 3)) < 0.1, np.nan, rng.integers(120, size=(4, 2, 3)) / 4)

@@ -121,8 +121,9 @@ def as_text(values: np.ndarray) -> np.ndarray:
 class Growing:
     """A column that comes in pieces. It is text if any piece is."""
 
-    def __init__(self, room: int = 0) -> None:
-        self._room, self._length = np.empty(room), 0
+    def __init__(self, room: int = 0, kind: type = float) -> None:
+        self._room: np.ndarray = np.empty(room, kind)
+        self._length = 0
 
     @property
     def values(self) -> np.ndarray:

@@ -26,8 +26,10 @@ from lpf_cli.readers.header import (
 from lpf_cli.readers.names import ROLES, Request
 from lpf_cli.text import encoding_of
 
-BLOCK = 1 << 23
-"""Characters parsed at a time."""
+PIECE = 1 << 16
+"""Characters cleaned at a time: few enough to stay in the processor's cache."""
+PIECES = 128
+"""How many are parsed at a time."""
 # Older pandas gets the last digit wrong unless it is told not to.
 _EXACT = (
     {"float_precision": "round_trip"}
@@ -49,10 +51,19 @@ def _most_rows(source: sources.Source) -> int:
     if source.plain.stat().st_size > sources.MOST_BYTES:
         raise sources.too_large(source.path)
     with source.plain.open("rb") as file:
-        lines = sum(map(_count_lines, iter(lambda: file.read(1 << 24), b"")))
+        lines = sum(map(_count_lines, iter(lambda: file.read(1 << 20), b"")))
     if lines > sources.MOST_ROWS + HEADER_WITHIN:
         raise sources.too_large(source.path)
     return lines + 1
+
+
+def _block_of(text: str) -> bytes:
+    """A block starts with a blank line, as pandas would cut a first row that is too long."""
+    return b"\n" + text.encode()
+
+
+def _text_of(block: bytes) -> str:
+    return block[1:].decode()
 
 
 def _spans(line: str) -> list[tuple[int, int]]:
@@ -72,6 +83,8 @@ class _Body:
         points = any(self.points[k] for k in numbers)
         self.decimal = "," if commas and not points and self.separator != "," else "."
         self.next_line = header.first_row + 1
+        self.fields: dict[str, int] = {}
+        """The code of each name in the field column, which as text would double the work."""
         self._few_words = {k: "category" for role, k in header.chosen.items() if role == "field"}
         self._told_of_short_rows = False
 
@@ -155,10 +168,8 @@ class _Body:
             lines[index] = " ".join(words.get(k, "NaN") for k in range(self.width))
         return "\n".join(lines)
 
-    def _parse(self, text: str, first: int) -> pd.DataFrame:
+    def _parse(self, block: bytes, first: int) -> pd.DataFrame:
         """One row for each that is not blank, indexed by its line in the file."""
-        # pandas takes the width from the first row, and would cut it if it were too long.
-        block = b"\n" + text.encode()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
@@ -176,14 +187,17 @@ class _Body:
                     **_EXACT,
                 ).iloc[1:]
             except pd.errors.ParserError as error:
+                text = _text_of(block)
                 if line := re.search(r"fields in line (\d+)", str(error)):
                     return self._parse(
-                        self._without_spare_cells(text, first, int(line[1]) - 2), first
+                        _block_of(self._without_spare_cells(text, first, int(line[1]) - 2)), first
                     )
                 raise self._open_quote(self._line_numbers(text, first)[-1]) from error
-        self.next_line = first + _count_lines(block) - 1
+        self.next_line = first + (_count_lines(block) - 1 if b'"' in block else len(frame))
         lines = pd.RangeIndex(first, self.next_line)
-        frame.index = lines if len(lines) == len(frame) else self._line_numbers(text, first)
+        frame.index = (
+            lines if len(lines) == len(frame) else self._line_numbers(_text_of(block), first)
+        )
         for line_number in frame.index[frame[self.width].notna()][:1]:
             raise self._too_many(line_number)
         return frame.dropna(how="all") if frame[0].hasnans else frame
@@ -196,16 +210,18 @@ class _Body:
         self._told_of_short_rows = True
         return trimmed
 
-    def rows(self, text: str) -> pd.DataFrame:
+    def clean(self, text: str) -> bytes:
+        text = self._without_comments(text)
+        return (join_clocks(text) if self.header.clocks_joined else text).encode()
+
+    def rows(self, block: bytes) -> pd.DataFrame:
         """Of the next block."""
         first = self.next_line
-        text = self._without_comments(text)
-        if self.header.clocks_joined:
-            text = join_clocks(text)
-        frame = self._parse(text, first)
+        frame = self._parse(block, first)
         unfinished = frame.index[frame[self.width - 1].isna()] - first
         if not len(unfinished) or self._told_of_short_rows or not self.header.names.plain[-1]:
             return frame
+        text = _text_of(block)
         all_there = text.count(self.separator) == len(frame) * (self.width - 1)
         if all_there and self.separator != " " and '"' not in text:
             return frame
@@ -216,7 +232,7 @@ class _Body:
             if 0 < len(cells(lines[k].strip(" "), self.separator)) < self.width
         ]
         if short and self.separator == " ":
-            return self._parse(self._fill_blanks(lines, short, first), first)
+            return self._parse(_block_of(self._fill_blanks(lines, short, first)), first)
         if short and lines[short[0]].count('"') % 2 == 0:
             self._told_of_short_rows = True
             remark(
@@ -227,6 +243,10 @@ class _Body:
 
     def column(self, frame: pd.DataFrame, index: int, role: str) -> np.ndarray:
         column = frame[index]
+        if role == "field":
+            words = (word.strip() for word in column.cat.categories.astype(str))
+            codes = [self.fields.setdefault(word, len(self.fields)) for word in words]
+            return np.array([*codes, -1], np.int32)[column.cat.codes]
         if column.dtype.kind in "fiu":
             return column.to_numpy(float)
         name, words = self.header.names.names[index].strip(), self.request.fill_words
@@ -240,9 +260,9 @@ class _Body:
         )
 
 
-def _blocks(start: str, file: TextIO) -> Iterator[str]:
+def _pieces(start: str, file: TextIO) -> Iterator[str]:
     """Whole lines, cut outside quotes."""
-    while text := start + file.read(BLOCK) + file.readline():
+    while text := start + file.read(PIECE) + file.readline():
         start = ""
         if '"' in text and text.count('"') % 2:
             for line in islice(file, 100):
@@ -263,11 +283,12 @@ def read_lines(file: TextIO, request: Request, path: Path, label: str, rows: int
     others = {name: k for k, name in enumerate(names) if request.wants(name) and k not in in_roles}
 
     wanted = [*header.chosen.items(), *(("", index) for index in others.values())]
-    parts = [Growing(rows) for _ in wanted]
+    parts = [Growing(rows, np.int32 if role == "field" else float) for role, _ in wanted]
     # The run keeps each row's line, so note it only where the lines jump.
     jumps, line_of, done = Growing(), Growing(), 0
-    for text in _blocks("".join(lines[header.first_row :]), file):
-        frame = body.rows(text)
+    pieces = map(body.clean, _pieces("".join(lines[header.first_row :]), file))
+    while len(block := b"".join([b"\n", *islice(pieces, PIECES)])) > 1:
+        frame = body.rows(block)
         for part, (role, index) in zip(parts, wanted, strict=True):
             part.append(body.column(frame, index, role))
         after_gap = np.flatnonzero(np.diff(frame.index, prepend=-1) != 1)
@@ -283,6 +304,9 @@ def read_lines(file: TextIO, request: Request, path: Path, label: str, rows: int
         role: Column(names[index], parts.pop(0).values, header.units[index])
         for role, index in header.chosen.items()
     }
+    if field := columns.get("field"):
+        named = pd.Categorical.from_codes(field.values, list(body.fields), validate=False)
+        columns["field"] = field._replace(values=named)
     rest = {name: parts.pop(0).values for name in others}
     return Sheet(columns, rest, lambda row: body.place(number(row)), number)
 

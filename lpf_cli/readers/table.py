@@ -21,7 +21,8 @@ from lpf_cli.readers.times import Clock
 class Table(NamedTuple):
     columns: dict[str, np.ndarray]
     """By role: `value`, either `cycle` or `time` (model time), and whichever others there are.
-    All are floats with NaN where missing, but `field` and `quality` may be text."""
+    All are floats with NaN where missing, but `quality` may be text, and `field` text
+    or a pandas Categorical."""
     others: dict[str, np.ndarray]
     """The remaining columns by name, if they were asked for."""
     place: Place
@@ -80,7 +81,9 @@ def _stacked(tables: list[Table]) -> Table:
         columns = {name: Growing(starts[-1]) for part in parts for name in part}
         for name, column in columns.items():
             for part, count in zip(parts, counts, strict=True):
-                column.append(part.pop(name) if name in part else np.full(count, np.nan))
+                column.append(
+                    np.asarray(part.pop(name)) if name in part else np.full(count, np.nan)
+                )
         return {name: column.values for name, column in columns.items()}
 
     def place(row: int) -> str:
