@@ -313,5 +313,8 @@ def read_lines(file: TextIO, request: Request, path: Path, label: str, rows: int
 
 def read_text(source: sources.Source, request: Request) -> Sheet:
     rows = _most_rows(source)
+    # Once glibc has freed this much at once, it keeps pandas' buffers from one block to the next
+    # instead of mapping them anew, which takes a quarter of the time.
+    np.empty(31 << 20, np.uint8)
     with source.plain.open(encoding=encoding_of(source.plain), errors="replace") as file:
         return read_lines(file, request, source.path, str(source.path), rows)

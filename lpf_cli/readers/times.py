@@ -22,8 +22,8 @@ _LIMITS |= {"minute": (0, 59.999), "second": (0, 60)}
 
 def _first(column: Column) -> str:
     """A sample of how a column is written."""
-    present = column.values[~pd.isna(column.values)][:1]
-    return str(as_text(present)[0]) if len(present) else ""
+    first = next((value for value in column.values if value == value), "")
+    return first if isinstance(first, str) else f"{first:.15g}"
 
 
 def _is_clock(column: Column) -> bool:
@@ -110,11 +110,14 @@ class Clock:
 
     def _looks_compact(self, column: Column) -> bool:
         """Whether numbers such as 20240301 or 2024030106 are dates rather than model times."""
-        values = column.values[np.isfinite(column.values)]
         pattern = re.compile(r"(1[89]|2[01])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\d){0,3}")
         if not pattern.fullmatch(_first(column)):
             return False
-        return all(pattern.fullmatch(f"{value:.15g}") for value in pd.unique(values))
+        return all(
+            pattern.fullmatch(f"{value:.15g}")
+            for value in pd.unique(column.values)
+            if value == value
+        )
 
     def _looks_like_excel(self, column: Column) -> bool:
         """Whether numbers, as Excel's days, begin within a year of the start."""
