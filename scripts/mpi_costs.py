@@ -24,7 +24,7 @@ sys.exit(status)
 
 def main() -> None:
     print(f"{SETTINGS}\nfilter ranks | ms a cycle: forecast, the rest | peak MB | MB sent a cycle")
-    for name in ("lpf", "letkf"):
+    for name in ("lpf", "letkf", "hybrid"):
         for ranks in (1, 2, 3):
             command, environment = mpiexec(ranks)
             with tempfile.TemporaryDirectory() as out:

@@ -20,6 +20,14 @@ def _messages(array: np.ndarray) -> list[np.ndarray]:
     return [data[part] for part in pieces(len(data), MESSAGE_BYTES)]
 
 
+def _array_bytes(item: object) -> int:
+    if isinstance(item, dict):
+        return _array_bytes(list(item.values()))
+    if isinstance(item, list | tuple):
+        return sum(map(_array_bytes, item))
+    return getattr(item, "nbytes", 0)
+
+
 class MpiTeam(Team):
     def __init__(self) -> None:
         try:
@@ -42,9 +50,7 @@ class MpiTeam(Team):
         return self._cores
 
     def exchange(self, outgoing: list[Item]) -> list[Item]:
-        for rank, item in enumerate(outgoing):
-            if rank != self.rank:
-                self.bytes_sent += getattr(item, "nbytes", 0)
+        self.bytes_sent += _array_bytes(outgoing[: self.rank] + outgoing[self.rank + 1 :])
         return self._objects.alltoall(outgoing)
 
     def _swap(self, sent: np.ndarray, step: int, shape: tuple[int, ...]) -> np.ndarray:

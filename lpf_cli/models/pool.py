@@ -168,6 +168,7 @@ class PooledForecaster(Forecaster):
         return [end for end, _ in results]
 
     def _give_up(self, reason: str) -> None:
+        self._heed_stop()  # The signal may be what ended a worker.
         self.close()
         self._most_processes = 1
         remark(
