@@ -36,6 +36,21 @@ def test_summary_gives_the_mean_and_standard_error_across_seeds(lpf, sweep):
     assert (last["rb_x"], last["rb_x_se"]) == (pytest.approx(sweep[0]["forecast/rb"][-1, 0]), None)
 
 
+def test_summary_shows_what_was_varied_fits_the_terminal_and_explains(lpf, run, monkeypatch):
+    for name, sigma in (("etkf", 1), ("letkf", 2)):
+        for seed in range(2):
+            run(f"model=lorenz96 cycles=3 filter={name} obs.sigma={sigma} seed={seed}")
+    monkeypatch.setenv("COLUMNS", "70")
+    lines = lpf("summary .")[1].splitlines()
+    assert max(map(len, lines)) <= 70
+    headers = [line.split() for line in lines if line.startswith("filter ")]
+    assert all(header[:3] == ["filter", "obs.sigma", "seeds"] for header in headers)
+    scores = [name.removesuffix("_x") for header in headers for name in header[3:]]
+    assert {"rmse_mean", "crps", "emre"} <= set(scores)
+    assert scores == [line.split()[0] for line in lines if re.match(r"  \w+  ", line)]
+    assert "filter.inflation" in json.loads(lpf("summary . --format json")[1])[0]
+
+
 @pytest.mark.parametrize(
     ("value", "error", "text"),
     [

@@ -25,7 +25,7 @@ from lpf_cli.results.summary import (
 
 
 def _width() -> int:
-    return shutil.get_terminal_size().columns
+    return shutil.get_terminal_size((100, 24)).columns
 
 
 def _fitted(table: Table, labels: int) -> str:
@@ -41,7 +41,10 @@ def _wrapped(text: str, indent: int = 2) -> str:
 def closing_text(result: Result) -> str:
     """What a finished run says, but for its path."""
     title = "Forecast" if is_forecast(result) else "Analysis"
-    lines = [f"{title} scores, mean of {span([result], None)}:", _fitted(run_table(result), 1)]
+    table = run_table(result)
+    if len(fitted(table, 1, _width())) > 1:
+        table = [list(column) for column in zip(*table, strict=True)]
+    lines = [f"{title} scores, mean of {span([result], None)}:", _fitted(table, 1)]
     if found := estimates(result):
         lines.append("Parameters at the last cycle, ± one standard deviation:")
         lines += [f"  {line}" for line in found]
