@@ -21,12 +21,12 @@ L96, L63 = "model=lorenz96", "model=lorenz63"
 GLOBAL = "filter=etkf filter.inflation"
 TWINS = [
     f"{L96} filter=free",
-    f"{L96} filter=letkf",
-    f"{L96} filter=letkf obs.noise=student_t obs.dof=3",
-    f"{L96} filter=letkf obs=random obs.count=10",
-    f"{L96} filter=lpf particles=40",
-    f"{L96} {GLOBAL}=1.04 particles=40",
-    f"{L96} {GLOBAL}=1 particles=20",
+    f"{L96} filter=letkf particles=10",
+    f"{L96} {GLOBAL}=1.04 particles=30 obs.noise=student_t obs.dof=3",
+    f"{L96} {GLOBAL}=1.04 particles=30 obs=random obs.count=20",
+    f"{L96} filter=lpf particles=20",
+    f"{L96} {GLOBAL}=1.04 particles=30",
+    f"{L96} {GLOBAL}=1 particles=15",
     f"{L96} {GLOBAL}=1.05 particles=8",
     f"{L96} {GLOBAL}=1 particles=20 obs=grid4",
     f"{L96} filter=bootstrap particles=40",
@@ -38,7 +38,7 @@ TWINS = [
     f"model=linear {GLOBAL}=1 particles=40",
     f"model=linear {GLOBAL}=1 particles=40 cycles=20",
 ]
-RECORDED = f"{L96} {GLOBAL}=1.04 particles=40"
+RECORDED = f"{L96} {GLOBAL}=1.04 particles=30"
 STATED_SIGMAS = {1.0: "", 0.3: "σ 3.3 times too small", 3.0: "σ 3 times too large"}
 LABELS = ["healthy", "in between", "lost", *filter(None, STATED_SIGMAS.values())]
 WORDS = ["overconfident", "underconfident", "collapsed", "drifting"]
@@ -47,7 +47,7 @@ WORDS = ["overconfident", "underconfident", "collapsed", "drifting"]
 def run(folder: Path, words: str, *more: str) -> Result:
     if (folder / "run.h5").exists():
         return lpf_cli.load(folder)
-    cycles = ["cycles=200"] * ("cycles=" not in words)
+    cycles = ["cycles=120"] * ("cycles=" not in words)
     return lpf_cli.run([*words.split(), *more, *cycles, "threads=1", f"out={folder}"])
 
 

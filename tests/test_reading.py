@@ -145,7 +145,16 @@ def test_users_text_stays_text(lpf, tmp_path):
 
 
 def test_the_public_api_is_small_and_repeatable():
-    assert lpf_cli.__all__ == ["Grid", "InputError", "Model", "Result", "RunError", "load", "run"]
+    assert lpf_cli.__all__ == [
+        "Filter",
+        "Grid",
+        "InputError",
+        "Model",
+        "Result",
+        "RunError",
+        "load",
+        "run",
+    ]
     first, second = (
         lpf_cli.run("model=linear cycles=2"),
         lpf_cli.run({"model": "linear", "cycles": 2}),

@@ -38,8 +38,9 @@ def test_the_tuned_pass_equals_its_plain_twin(seed):
     case = Case(members, weights, truth, np.arange(1), Workers(2), Team())
     maps, squares = plain_survey(members, truth, weights)
     np.testing.assert_allclose(case.maps, maps, atol=1e-12)
-    np.testing.assert_allclose(case.member_error_rms**2 * points, squares[0].T)
-    np.testing.assert_allclose(case.anomaly_rms**2 * points, squares[1].T)
+    from_truth, from_mean = np.sqrt(squares / points) @ weights
+    np.testing.assert_allclose(case.member_error, from_truth)
+    np.testing.assert_allclose(case.member_anomaly, from_mean / (1 - weights @ weights))
     np.testing.assert_allclose(case.mean(case.maps[CRPS]), case.crps)
 
 

@@ -66,9 +66,24 @@ def _sort(tile: Any, tile_weights: Any, network: Any, equal: bool, ahead: Any) -
 
 @kernel
 def survey(
-    slab: Any, truth: Any, weights: Any, network: Any, field: int, low: int, high: int, maps: Any
+    slab: Any, truth: Any, weights: Any, network: Any, low: int, high: int, maps: Any
 ) -> Any:
-    """Fill `maps[:, field, low:high]`, and return the members' two sums of squares there."""
+    """Fill `maps[..., low:high]`, and return the members' two sums of squares there."""
+    members, fields, points = slab.shape
+    shares = np.empty(members, slab.dtype)
+    for m in range(members):
+        shares[m] = weights[m]
+    squares = np.zeros((2, fields, members))
+    for field in range(fields):
+        _survey_field(slab, truth, shares, network, field, low, min(high, points), maps, squares)
+    return squares
+
+
+@kernel
+def _survey_field(
+    slab: Any, truth: Any, weights: Any, network: Any,
+    field: int, low: int, high: int, maps: Any, squares: Any,
+) -> None:  # fmt: skip
     align_stack()
     members = len(slab)
     equal = True
@@ -121,16 +136,14 @@ def survey(
         for k in range(4):
             copy(slab_line(maps, k, field, start), offset(results, k * TILE), width)
 
-    squares = np.zeros((2, members))
     for line in range(2 * members):
         for i in range(step):
-            squares[line % 2, line // 2] += scratch[2 * members * TILE + line * step + i]
-    return squares
+            squares[line % 2, field, line // 2] += scratch[2 * members * TILE + line * step + i]
 
 
 @summing_kernel
 def totals(maps: Any, squares: Any, truth: Any, cells: Any) -> Any:
-    """Sums over points, a column for each field. `scores/case.py` names the rows."""
+    """Sums over points, with `cells` the observed ones, for ranks to add up before `means`."""
     _, fields, members = squares.shape
     first_rank = 8 + 2 * members
     out = np.zeros((fields, first_rank + members + 1))
@@ -153,4 +166,36 @@ def totals(maps: Any, squares: Any, truth: Any, cells: Any) -> Any:
         for p in range(len(error)):
             if error[p] != 0 or variance[p] != 0:  # A value fixed by a wall has no rank.
                 row[first_rank + min(int(below[p] * members + 0.5), members)] += 1
-    return out.T
+    return out
+
+
+@kernel
+def means(sums: Any, weights: Any, correction: float) -> Any:
+    """The means that `scores.case.Case` names (10, fields), and the counts (fields, ranks)."""
+    members, fields = len(weights), len(sums)
+    out, counts = np.empty((10, fields)), np.empty((fields, members + 1), np.int32)
+    for field in range(fields):
+        row = sums[field]
+        points, sites = row[0], row[5]
+        from_truth = from_mean = ranked = 0.0
+        for m in range(members):
+            from_truth += weights[m] * math.sqrt(row[8 + m] / points)
+            from_mean += weights[m] * math.sqrt(row[8 + members + m] / points)
+        for rank in range(members + 1):
+            counts[field, rank] = row[8 + 2 * members + rank]
+            ranked += counts[field, rank]
+        values = (
+            points,
+            math.sqrt(row[1] / points),
+            math.sqrt(row[2] / points),
+            math.sqrt(correction * row[3] / points),
+            row[4] / points,
+            row[6] / sites,
+            row[7] / sites,
+            from_truth,
+            correction * from_mean,
+            ranked,
+        )
+        for k in range(len(values)):
+            out[k, field] = values[k]
+    return out, counts

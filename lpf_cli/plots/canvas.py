@@ -76,7 +76,7 @@ def map_panels(run: Result, count: int, columns: int) -> tuple[Figure, list[Axes
     x, y = edges(centres(run, "x")), edges(centres(run, "y"))
     aspect = float(np.clip(np.ptp(y) / np.ptp(x), 1 / 7, 2))
     columns = min(count, columns, 1 if aspect < 0.3 else 2 if aspect < 0.7 else 4)
-    width = 6.0 if aspect < 0.3 else 3.0
+    width = 6.0 if aspect < 0.3 else 4.4 if columns == 1 and aspect < 0.7 else 3.0
     side = min(width, PAGE_WIDTH / columns) - 0.65
     figure, grid = panels(count, columns, side * aspect + 0.5, width)
     for k, axes in enumerate(grid):

@@ -68,7 +68,9 @@ class TimeAxis:
         if self._dated:
             locator = dates.AutoDateLocator(minticks=2, maxticks=5 if narrow else 9)
             axes.xaxis.set_major_locator(locator)
-            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            formatter = dates.ConciseDateFormatter(locator)
+            formatter.formats[2], formatter.offset_formats[2] = "%b %d", "%Y"  # Ticks on days.
+            axes.xaxis.set_major_formatter(formatter)
             axes.set_xlabel("date")
         elif calendar and calendar.start:
             axes.xaxis.set_major_locator(MaxNLocator(2 if narrow else 5, integer=True))

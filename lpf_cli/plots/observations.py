@@ -90,7 +90,7 @@ def observations(run: Result, label: str, peers: list[Result]) -> Figure | None:
     (figure, grid), time = _rows(len(sites)), TimeAxis([run])
     for axes, (site, field) in zip(grid, sites.items(), strict=True):
         shown = np.flatnonzero(np.isfinite(_watched(run, "observed", site)))
-        shown = shown[-LEGIBLE_CYCLES // (1 if len(sites) < 5 else 2) :]
+        shown = shown[-LEGIBLE_CYCLES * (2 if len(sites) < 5 else 1) :]
         x, colour = time.of_times(run, _watched(run, "time", site)[shown]), COLOURS[0]
         low, high = (_watched(run, f"forecast_{end}", site)[shown] for end in ("low", "high"))
         band = "central 90% of the forecast"

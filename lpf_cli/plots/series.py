@@ -26,10 +26,10 @@ _TITLES = {
     "coverage_90": "90% coverage",
     "innovation_mean": "mean innovation",
     "innovation_rms": "RMS innovation",
-    "crps_obs": "CRPS against observations",
+    "crps_obs": "CRPS of assimilated",
     "holdout_rmse": "held-out RMSE",
     "holdout_crps": "held-out CRPS",
-    "holdout_coverage_90": "held-out 90% coverage",
+    "holdout_coverage_90": "held-out coverage",
 }
 _DIAGNOSTICS = {
     "ess": ("ESS before assimilation", "members"),
@@ -57,7 +57,7 @@ def _score(groups: list[Group], stage: str, score: str, field: str) -> Panel:
     if score == "spread_error":
         return panel._replace(y_label="ratio", log="y", ideal=1)
     if score.endswith("coverage_90"):
-        return panel._replace(y_label="share", ideal=0.9)
+        return panel._replace(y_label="share in central 90%", ideal=0.9)
     return panel._replace(log="y") if score in ("rmse_mean", "spread", "crps_domain") else panel
 
 

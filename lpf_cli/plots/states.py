@@ -10,7 +10,7 @@ from lpf_cli.results.variables import history_stride
 
 Layers = dict[str, np.ndarray]
 """Truth, mean, error and spread, or without a truth only mean and spread; fields come first."""
-LEGIBLE_CYCLES = 200
+LEGIBLE_CYCLES = 150
 _STORED = ("truth", "mean", "spread")
 
 

@@ -76,8 +76,9 @@ def legend_below(figure: Figure) -> Figure:
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         found |= dict(zip(labels, handles, strict=True))
-    figure.legend(found.values(), found, loc="outside lower center", ncols=min(len(found), 5))
-    figure.set_figheight(figure.get_figheight() + 0.3)
+    rows = -(-len(found) // 4)
+    figure.legend(found.values(), found, loc="outside lower center", ncols=-(-len(found) // rows))
+    figure.set_figheight(figure.get_figheight() + 0.15 * (rows + 1))
     return figure
 
 

@@ -8,19 +8,19 @@ from lpf_cli.scores.case import Case, score
 @score("the members' mean error, relative to the size of the truth")
 def emre(case: Case) -> np.ndarray:
     """Σ wⁱ ‖fⁱ − f‖ / ‖f‖"""
-    return case.weights.dot(case.member_error_rms) / case.truth_rms
+    return case.member_error / case.truth_size
 
 
 @score("error of the ensemble mean, relative to the size of the truth")
 def rb(case: Case) -> np.ndarray:
     """‖m − f‖ / ‖f‖"""
-    return case.error_rms / case.truth_rms
+    return case.error / case.truth_size
 
 
 @score("spread, relative to the size of the truth")
 def res(case: Case) -> np.ndarray:
     """Σ wⁱ ‖fⁱ − m‖ / ‖f‖ / (1 − Σ w²)"""
-    return case.correction * case.weights.dot(case.anomaly_rms) / case.truth_rms
+    return case.member_anomaly / case.truth_size
 
 
 @score("the members' root mean square error, at observed points")
@@ -37,7 +37,7 @@ def crps(case: Case) -> np.ndarray:
 
 @score("root mean square error of the ensemble mean, over the domain")
 def rmse_mean(case: Case) -> np.ndarray:
-    return case.error_rms
+    return case.error
 
 
 @score("CRPS over the domain: an error that also judges the spread")

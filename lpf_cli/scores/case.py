@@ -17,7 +17,7 @@ class Case:
 
     `members` (members, fields, points), `truth` (fields, points) and the `maps` of
     `pointwise.py` hold this rank's active points; `mean` averages such an array over the domain.
-    The other attributes are ready-made means, with fields on their last axis.
+    The other attributes are ready-made, for each field. |·| is a root mean square over the domain.
     """
 
     def __init__(
@@ -32,23 +32,17 @@ class Case:
         self.members, self.weights, self.truth, self._team = members, weights, truth, team
         self.maps, squares = survey(members, truth, weights, workers)
         sums = team.total(kernels.survey.totals(self.maps, squares, truth, observed))
-        count, self._points = len(weights), sums[0, 0]
-        means = sums / self._points
-        roots = np.sqrt(means)
-        self.correction = variance_correction(weights)
-        self.truth_rms = roots[1]
-        self.error_rms = roots[2]
-        """The root mean square of m − f."""
-        self.spread = roots[3] * self.correction**0.5
+        means, self.rank_counts = kernels.survey.means(sums, weights, variance_correction(weights))
+        self._points = means[0, 0]
+        self.truth_size = means[1]  # |f|
+        self.error = means[2]  # |m − f|
+        self.spread = means[3]  # √(Σ wⁱ |fⁱ − m|² / (1 − Σ w²))
         self.crps = means[4]
-        at_sites = sums[6:8] / sums[5, 0]
-        self.observed_rmse, self.observed_crps = at_sites[0], at_sites[1]
-        self.member_error_rms = roots[8 : 8 + count]
-        """(members, fields): the root mean square of fⁱ − f."""
-        self.anomaly_rms = roots[8 + count : 8 + 2 * count]
-        """(members, fields): the root mean square of fⁱ − m."""
-        self.rank_counts = sums[8 + 2 * count :]
-        """(members + 1, fields): the points with 0, 1, … members below the truth."""
+        self.observed_rmse = means[5]  # The mean of √Σ wⁱ (fⁱ − f)² over observed points
+        self.observed_crps = means[6]
+        self.member_error = means[7]  # Σ wⁱ |fⁱ − f|
+        self.member_anomaly = means[8]  # Σ wⁱ |fⁱ − m| / (1 − Σ w²)
+        self.ranked = means[9]  # The sum of `rank_counts` (fields, members + 1)
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         """The mean of `values` (..., points) over the domain."""

@@ -1,13 +1,15 @@
 """How an ensemble of members fⁱ with weights wⁱ stands against a truth f, point by point."""
 
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
 from lpf_cli import kernels
-from lpf_cli.compute.workers import Workers, pieces
+from lpf_cli.compute.workers import Workers
 
-POINTS_PER_TASK = 4096
+POINTS_PER_TASK = 2048
 ERROR, VARIANCE, CRPS, BELOW = range(4)
 _DEGENERATE = 1e-6
 
@@ -31,16 +33,13 @@ def survey(slab: np.ndarray, truth: np.ndarray, weights: np.ndarray, workers: Wo
     """Compare a weighted `slab` (members, fields, points) with `truth` (fields, points)."""
     members, fields, points = slab.shape
     maps = np.empty((4, fields, points), slab.dtype)
-    given = (
-        np.ascontiguousarray(slab),
-        np.ascontiguousarray(truth, slab.dtype),
-        weights.astype(slab.dtype),
-        kernels.survey.sorting_network(members),
-    )
+    slab, truth = np.ascontiguousarray(slab), np.ascontiguousarray(truth, slab.dtype)
+    network = kernels.survey.sorting_network(members)
+
+    def task(low: int) -> np.ndarray:
+        high = low + POINTS_PER_TASK
+        return kernels.survey.survey(slab, truth, weights, network, low, high, maps)
+
     # The tasks ignore the number of threads, so the sums do too.
-    tasks = [(k, p.start, p.stop) for k in range(fields) for p in pieces(points, POINTS_PER_TASK)]
-    parts = workers.map(lambda task: kernels.survey.survey(*given, *task, maps), tasks)
-    squares = np.zeros((2, fields, members))
-    for (field, _, _), part in zip(tasks, parts, strict=True):
-        squares[:, field] += part
-    return Pointwise(maps, squares)
+    squares = workers.map(task, range(0, max(points, 1), POINTS_PER_TASK))
+    return Pointwise(maps, reduce(add, squares))
