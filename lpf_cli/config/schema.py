@@ -35,10 +35,7 @@ CODE_KEYS = ("model.source", "truth_model.source", "filter.source", "obs.operato
 """The keys that can name a user's code."""
 
 SHALLOW_WATER = Needs(lambda config: config.model.name == "shallow_water", "model=shallow_water")
-JITTERING = Needs(
-    lambda config: getattr(config.filter, "jitters", config.filter.name in ("lpf", "pf")),
-    "a filter that jitters, such as filter=lpf",
-)
+JITTERING = Needs(lambda config: config.filter.jitters, "a filter that jitters, such as filter=lpf")
 TWIN = Needs(
     lambda config: config.obs.name != "file" and config.truth is None,
     "a truth that the model makes: no obs=file or truth=FILE",

@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import ClassVar, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from lpf_cli.geometry.grid import Grid
 from lpf_cli.keys import POSITIVE, Named, Needs, Range, at_least, between, key
 from lpf_cli.models.base import Model
 from lpf_cli.registry import Registry
+
+if TYPE_CHECKING:
+    from lpf_cli.config.schema import Config
 
 PAPER_BLOCKS = 4
 
@@ -92,15 +95,24 @@ class Merging(NamedFilter):
         return super().settled(problem)
 
 
-def _local(setting: str = "", **wanted: object) -> Needs:
+def _local(**wanted: str | None) -> list[Needs]:
     """A key that counts if there are several blocks, and these other keys have these values."""
-    return Needs(
-        lambda config: (
-            config.filter.regions != 1
-            and all(getattr(config.filter, name) == value for name, value in wanted.items())
-        ),
-        f"{setting} and " * bool(setting) + "filter.regions above 1",
-    )
+
+    def equal(name: str, value: str | None) -> Needs:
+        return Needs(lambda c: getattr(c.filter, name) == value, f"filter.{name}={value or 'null'}")
+
+    several = Needs(lambda config: config.filter.regions != 1, "filter.regions above 1")
+    return [*(equal(name, value) for name, value in wanted.items()), several]
+
+
+def _spans_a_cell(config: "Config") -> bool:
+    """Whether filter.overlap survives being rounded down to whole cells."""
+    if config.filter.overlap == 0 or config.filter.regions == 1:
+        return True
+    model = config.model.build(config.regime)
+    chosen = config.filter.settled(Problem(model, config.particles, config.jitter, 1))
+    wide, bare = (Blocks(model.grid, chosen.regions, share) for share in (chosen.overlap, 0))
+    return not np.array_equal(wide.bounds(), bare.bounds())
 
 
 @dataclass
@@ -114,7 +126,7 @@ class Localizing(Merging):
         0.1,
         "reach past a block's edge, in block widths (p_ov)",
         between(0, 1),
-        _local("filter.halo=null", halo=None),
+        [*_local(halo=None), Needs(_spans_a_cell, "blocks so wide that it comes to a whole cell")],
     )
     halo: int | None = key(
         None,
@@ -129,23 +141,21 @@ class Localizing(Merging):
         500.0,
         "the exponential taper's rate, per domain side",
         at_least(0),
-        _local("filter.taper=exponential", taper="exponential"),
+        _local(taper="exponential"),
         Range(2, 1000, log=True),
     )
     radius: float = key(
         16.0,
         "cells at which the gaspari_cohn taper is zero",
         POSITIVE,
-        _local(
-            "filter.taper=gaspari_cohn, filter.radius_km=null", taper="gaspari_cohn", radius_km=None
-        ),
+        _local(taper="gaspari_cohn", radius_km=None),
         lambda model: Range(2, max(model.grid.shape), log=True) if model.grid.points > 2 else None,
     )
     radius_km: float | None = key(
         None,
         "that radius in kilometres, on a sphere",
         POSITIVE,
-        _local("filter.taper=gaspari_cohn", taper="gaspari_cohn"),
+        _local(taper="gaspari_cohn"),
     )
 
     def settled(self, problem: Problem) -> Self:
