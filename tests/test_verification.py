@@ -11,6 +11,7 @@ from helpers import LPF, SMALL, assert_same
 from kalman_reference import root_mean_squares
 from loopback_mpi import mpiexec
 
+import lpf_cli
 from lpf_cli import load
 
 AVERAGE = """import numpy as np
@@ -117,14 +118,26 @@ def test_held_out_and_rejected_values_leave_the_analysis_as_if_they_were_missing
     lines = Path("twin/observations.csv").read_text().splitlines()
     held = [row for row, line in enumerate(lines, 1) if line.endswith(",1")]
     wild = max(set(range(12, 20)).difference(held))
-    spoil([*held, wild], -999)
+    spoil([held[0], wild], -999)
     words = f"model=linear filter=letkf {FILE}"
     screened = run(words, "obs.columns.holdout=holdout obs.reject=6")
+    strict = run(words, "obs.columns.holdout=holdout obs.reject=0.01")
+    spoil(held, -999)
     missing = run(words, "obs.fill_value=-999")
     for name in ("snapshots/mean", "diagnostics/log_evidence", "analysis/innovation_rms"):
         np.testing.assert_allclose(screened[name], missing[name], rtol=1e-10)
-    assert screened["diagnostics/rejected"].sum() == 1
-    assert screened["analysis/holdout_count"].sum() == len(held) == 8
+    assert screened["diagnostics/rejected"].sum() == 2
+    assert screened["analysis/holdout_count"].sum() == strict["analysis/holdout_count"].sum() == 7
+
+
+def test_a_function_from_python_serves_as_the_operator():
+    def doubled(states, x, interpolate):
+        return 2 * interpolate("x", x)
+
+    shared = {"model": "linear", "filter": "etkf", "cycles": 3}
+    own = lpf_cli.run(shared | {"obs": {"operator": doubled, "sigma": 2}, "out": "own"})
+    plain = lpf_cli.run(shared | {"out": "plain"})
+    np.testing.assert_allclose(own["snapshots/mean"], plain["snapshots/mean"], atol=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -44,10 +44,12 @@ class Screen:
         deviation = np.sqrt(variance + observations.sigma**2)
         distance = np.abs(innovation) / deviation
 
-        held = observations.network.held
-        rejected = ~held & (distance > (self.reject or np.inf))
+        found, held = _wild(cycle, observations, mean, deviation), observations.network.held
+        # Only wild held-out values are rejected, or a bad filter would escape its score.
+        rejectable = ~held
+        rejectable[found] = True
+        rejected = rejectable & (distance > (self.reject or np.inf))
         used = ~(held | rejected)
-        found = _wild(cycle, observations, mean, deviation)
         row: Entries = {
             "diagnostics/rejected": int(np.count_nonzero(rejected)),
             "diagnostics/wild": len(found),
@@ -55,7 +57,7 @@ class Screen:
             **self._name(cycle, observations, found, distance, rejected),
         }
         chosen = None if used.all() else np.flatnonzero(used)
-        return Screened(chosen, np.flatnonzero(held), row, innovation)
+        return Screened(chosen, np.flatnonzero(held & ~rejected), row, innovation)
 
     def _moments(self, predicted: np.ndarray, weights: Weights) -> tuple[np.ndarray, np.ndarray]:
         """The mean Σ w h, and the variance Σ w (h − mean)² / (1 − Σ w²). Overwrites `predicted`."""
