@@ -3,8 +3,8 @@ defaults:
   - _self_
   - regime: S
   - obs: grid32
-  - filter: lpf
   - jitter: roughening
+  - filter: lpf
   - model: shallow_water
   - optional tuned: ${model}_${filter}
   - optional tuned@_global_: ${model}_${jitter}

@@ -124,20 +124,23 @@ class BlockEngine(Reruns):
             if self._stacked or seen.taper.any():
                 given = call.run(lambda: step(own, seen, rng))
             if isinstance(given, Offspring):
-                plan = Plan(given.ancestors, given.coefficients.astype(self.model.dtype))
-                parameters = window.parameters[given.ancestors]
-                return plan, Outcome(call.records(), parameters, given.ancestors)
+                ancestors, mix, of_members = given
+                plan = Plan(ancestors, mix.astype(self.model.dtype), of_members)
+                parameters = window.parameters[ancestors]
+                if of_members:
+                    parameters += mix @ window.parameters
+                return plan, Outcome(call.records(), parameters, ancestors)
             matrix = call.array(given, (len(stack), self.members, self.members))
-            ancestors = _copied_by(matrix) if self.model.passive_fields else None
-            outcome = Outcome(call.records(), matrix @ window.parameters, ancestors)
-            return Plan(None, matrix.astype(self.model.dtype)), outcome
+            copied = _copied_by(matrix) if self.model.passive_fields else None
+            outcome = Outcome(call.records(), matrix @ window.parameters, copied)
+            return Plan(None, matrix.astype(self.model.dtype), True), outcome
 
         outcomes: list[Outcome] = []
         for stacks in self._rounds(self.members * max(self.members, 64)):
             plans, found = zip(*self.context.workers.map(answer, stacks), strict=True)
-            ancestors, mix = zip(*plans, strict=True)
+            ancestors, mix, of_members = zip(*plans, strict=True)
             joined = None if ancestors[0] is None else np.concatenate(ancestors)
-            merge.add_plans(stacks, Plan(joined, np.concatenate(mix)))
+            merge.add_plans(stacks, Plan(joined, np.concatenate(mix), of_members[0]))
             outcomes += found
         return self._finish(window, merge, adjust, outcomes)
 

@@ -27,13 +27,14 @@ POINTS_AT_ONCE = 2048
 class Plan(NamedTuple):
     """A linear answer. Block b proposes, for member i,
 
-        states[ancestors[b, i]] + Σ_k mix[b, i, k] · roughening mode k,
-
-    or without ancestors Σ_k mix[b, i, k] · states[k].
+    states[ancestors[b, i]] + Σ_k mix[b, i, k] · source[k].
     """
 
     ancestors: np.ndarray | None
+    """Without them, the first term is left out."""
     mix: np.ndarray
+    of_members: bool
+    """Whether the source is the states, or else the model's roughening modes."""
 
 
 class Layout:
@@ -110,9 +111,9 @@ class Merge:
         tiles, workers = self._layout.tiles(stacks), self._context.workers
         for layer, (before, after) in enumerate(zip(self._before, self._after, strict=True)):
             mix, source = plan.mix, before
-            if plan.ancestors is not None and layer:
+            if not plan.of_members and layer:
                 mix = mix[..., :0]  # Roughening is left out, so it adds none of the quantity.
-            elif plan.ancestors is not None and mix.size:
+            elif not plan.of_members and mix.size:
                 source = self._layout.modes
             kernels.blend.blend(
                 after, before, plan.ancestors, mix, source, tiles, self._begun, workers

@@ -75,6 +75,8 @@ class Offspring(NamedTuple):
 
     ancestors: np.ndarray
     coefficients: np.ndarray
+    of_members: bool = False
+    """Whether the modes are the members themselves instead."""
 
 
 class Rerun(NamedTuple):

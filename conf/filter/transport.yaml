@@ -1,0 +1,7 @@
+# @package _global_
+# It makes no copies, so it needs no jitter.
+defaults:
+  - override /jitter: none
+
+filter:
+  name: transport
