@@ -3,13 +3,12 @@
 import math
 from collections.abc import Mapping
 from itertools import accumulate
-from string import ascii_lowercase
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from lpf_cli.plots.style import COLOURS, log_axis, panels
+from lpf_cli.plots.style import COLOURS, legend_below, letter, log_axis, panels
 from lpf_cli.results.comparison import show
 from lpf_cli.tuning.record import Record
 from lpf_cli.tuning.space import Dimension
@@ -61,23 +60,15 @@ def _progress(axes: Axes, record: Record) -> None:
 
 def tuning_figure(record: Record, importances: Mapping[str, float]) -> Figure:
     space = sorted(record.plan.space, key=lambda axis: -importances.get(axis.name, 0))
-    rows = math.ceil((len(space) + 1) / MOST_COLUMNS)
-    figure, grid = panels(rows, math.ceil((len(space) + 1) / rows), height=2.3, sharey=True)
-    titles = []
-    for axes, axis in zip(grid.flat, space, strict=False):
+    columns = 2 if len(space) == 3 else MOST_COLUMNS
+    figure, grid = panels(len(space) + 1, columns, height=2.1, sharey=True)
+    for axes, axis in zip(grid, space, strict=False):
         _setting(axes, record, axis)
-        titles.append(f"importance {importances[axis.name]:.0%}" if importances else "")
-    last, *unused = grid.flat[len(space) :]
-    _progress(last, record)
-    for axes in unused:
-        axes.remove()
-    for letter, axes, title in zip(ascii_lowercase, grid.flat, [*titles, "progress"], strict=False):
-        axes.set_title(f"({letter}) {title}", loc="left")
-    last.set_yscale("log")
-    log_axis(last)
-    for axes in grid[:, 0]:
-        axes.set_ylabel(record.series)
-    handles, labels = last.get_legend_handles_labels()
-    marks = dict(zip(labels, handles, strict=True))
-    figure.legend(marks.values(), marks, loc="outside lower center", ncols=len(marks))
-    return figure
+        axes.set_title(f"importance {importances[axis.name]:.0%}" if importances else "")
+    _progress(grid[-1], record)
+    grid[-1].set(title="progress", yscale="log")
+    log_axis(grid[-1])
+    for axes in grid[::columns]:
+        axes.set_ylabel(record.series or "")
+    letter(figure)
+    return legend_below(figure)

@@ -22,7 +22,7 @@ def as_text(score: float) -> str:
 
 
 def best_config(record: Record) -> str:
-    note = f"# Chosen by lpf tune: {' '.join(as_words(record.best).split())}\n"
+    note = f"# Chosen by lpf tune: {as_words(record.best)!r}\n"
     return note + to_yaml(record.plan.config(record.best))
 
 
@@ -56,9 +56,6 @@ def cautions(record: Record) -> Iterator[str]:
         yield "The best settings do no better than the start on this test."
     for axis in record.plan.space if record.best else ():
         if not axis.choices and not axis.whole:
-            value, low, high = (
-                math.log(number - axis.origin) if axis.log else number
-                for number in (record.best[axis.name], axis.low, axis.high)
-            )
-            if min(value - low, high - value) < NEAR_AN_END * (high - low):
+            low, high = axis.within(NEAR_AN_END), axis.within(1 - NEAR_AN_END)
+            if not low <= record.best[axis.name] <= high:
                 yield f"The best value is at an end of {axis}. A wider range may hold a better one."

@@ -1,6 +1,6 @@
 """What to run next. It follows from the record alone, so a search resumes as it would have gone.
 
-search   settings from Optuna's Parzen estimator, all on one seed, so that they compare fairly
+search   a Latin hypercube, then Optuna's Parzen estimator, all on one seed to compare fairly
 confirm  the leaders on further seeds: the lowest errors lie next to where a filter is lost
 test     the winner and the start on seeds, and any period, that took no part in the choice
 """
@@ -18,13 +18,14 @@ from optuna.distributions import (
     IntDistribution,
 )
 from optuna.trial import TrialState
+from scipy.stats import qmc
 
 from lpf_cli.dotted import Settings
 from lpf_cli.tuning.record import Record, Stage, Trial
 from lpf_cli.tuning.space import Dimension
 
-AT_RANDOM = 8
-"""Trials before the estimator takes over."""
+OPENING = 7
+"""Settings spread evenly over the ranges, before the estimator takes over."""
 CONFIRMING, TESTING = range(1, 4), range(5, 10)
 """Seeds, counted from the config's."""
 RUNS_FOR_A_LEADER = 10
@@ -75,11 +76,15 @@ def _proposals(record: Record, seed: int) -> Iterator[Settings]:
     """New settings, until there seem to be none."""
     space, study = record.plan.space, _study(record)
     tried = [trial.settings for trial in record.at("search")]
-    if not tried:
-        yield {}
+    shares = qmc.LatinHypercube(len(space), seed=seed).random(OPENING).tolist()
+    spread = [{a.name: a.at(s) for a, s in zip(space, row, strict=True)} for row in shares]
+    for settings in [{}, *spread]:
+        if settings not in tried:
+            tried.append(settings)
+            yield settings
     seed = (seed * 100_003 + len(tried)) % 2**32
     parzen = optuna.samplers.TPESampler(
-        n_startup_trials=AT_RANDOM, multivariate=True, constant_liar=True, seed=seed
+        n_startup_trials=OPENING, multivariate=True, constant_liar=True, seed=seed
     )
     for study.sampler in (parzen, optuna.samplers.RandomSampler(seed)):
         repeats = 0
@@ -125,7 +130,7 @@ def importances(record: Record) -> dict[str, float]:
     """Each key's share in setting the best trials apart from the rest (Optuna's PED-ANOVA)."""
     with _quietly():
         study = _study(record)
-        if len(study.trials) < AT_RANDOM:
+        if len(study.trials) < OPENING:
             return {}
         evaluator = optuna.importance.PedAnovaImportanceEvaluator(target_quantile=0.25)
         return optuna.importance.get_param_importances(study, evaluator=evaluator)

@@ -47,6 +47,15 @@ class Dimension:
             return value in self.choices
         return isinstance(value, int | float) and self.low <= value <= self.high
 
+    def at(self, share: float) -> object:
+        return self.choices[int(share * len(self.choices))] if self.choices else self.within(share)
+
+    def within(self, share: float) -> float:
+        """The value that share of the way along the range, on its own scale."""
+        low, high = self.low - self.origin, self.high - self.origin
+        above = low * (high / low) ** share if self.log else low + share * (high - low)
+        return self.rounded(self.origin + above)
+
     def rounded(self, value: float) -> float:
         """Without the digits that no search could tell apart."""
         if self.whole:
