@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -21,8 +22,10 @@ REFERENCE = {
 }
 
 
+@cache
 def observer_of(words):
-    return make_observer(config_of(words).obs, model_of(words), 0)
+    config = config_of(words)
+    return make_observer(config.obs, config.model.build(config.regime), 0)
 
 
 def sites_in(words, cycle=1):

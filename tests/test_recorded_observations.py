@@ -4,10 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import config_of
+import yaml
 
 from lpf_cli import Grid, InputError, Model
 from lpf_cli.dates import Calendar
+from lpf_cli.dotted import set_key
+from lpf_cli.keys import build
+from lpf_cli.observations.keys import ObservationFile
 from lpf_cli.observations.observer import make_observer
 from lpf_cli.observations.ordering import sorting_order
 
@@ -38,7 +41,10 @@ class Still(Model):
 
 def observer_of(text, words="", grid=None, cycles=None, calendar=None):
     Path("o.csv").write_text(text, "utf-8")
-    obs = config_of("obs=file obs.path=o.csv", words).obs
+    settings = {"path": "o.csv"}
+    for name, value in (word.removeprefix("obs.").split("=") for word in words.split()):
+        set_key(settings, name, yaml.safe_load(value))
+    obs = build(ObservationFile, settings)
     return make_observer(obs, Still(grid or Grid((4, 4), False)), 0, calendar, cycles)
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, config_of, model_of
+from helpers import ROOT, config_of
 
 from lpf_cli import InputError
 from lpf_cli.observations.observer import make_observer
@@ -20,8 +20,8 @@ def network_of(code, words="obs=file obs.path=tracks.csv", model="model=linear")
     Path("tracks.csv").write_text(TRACKS)
     Path("own.py").write_text(code)
     name = re.search(r"def (\w+)", code)[1]
-    obs = config_of(model, words, f"obs.operator=own.py:{name}").obs
-    return make_observer(obs, model_of(model), 0).network(1)
+    config = config_of(model, words, f"obs.operator=own.py:{name}")
+    return make_observer(config.obs, config.model.build(config.regime), 0).network(1)
 
 
 def test_the_docs_example_averages_along_tracks_and_across_the_seam():

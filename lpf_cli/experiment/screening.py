@@ -50,14 +50,16 @@ class Screen:
         rejectable[found] = True
         rejected = rejectable & (distance > (self.reject or np.inf))
         used = ~(held | rejected)
+        counted = distance[used]
+        ratio = counted.dot(counted) / len(counted) if len(counted) else np.nan
         row: Entries = {
             "diagnostics/rejected": int(np.count_nonzero(rejected)),
             "diagnostics/wild": len(found),
-            "forecast/innovation_ratio": np.mean(distance[used] ** 2) if used.any() else np.nan,
+            "forecast/innovation_ratio": ratio,
             **self._name(cycle, observations, found, distance, rejected),
         }
-        chosen = None if used.all() else np.flatnonzero(used)
-        return Screened(chosen, np.flatnonzero(held & ~rejected), row, innovation)
+        chosen = None if len(counted) == len(used) else np.flatnonzero(used)
+        return Screened(chosen, (held & ~rejected).nonzero()[0], row, innovation)
 
     def _moments(self, predicted: np.ndarray, weights: Weights) -> tuple[np.ndarray, np.ndarray]:
         """The mean Σ w h, and the variance Σ w (h − mean)² / (1 − Σ w²). Overwrites `predicted`."""
