@@ -134,6 +134,21 @@ def test_no_cell_slides_into_a_blank_one(caplog):
     assert "row 3 has fewer cells" in caplog.text
 
 
+@pytest.mark.parametrize("separator", [",", " "])
+def test_rows_are_counted_as_an_editor_shows_them(separator, monkeypatch):
+    monkeypatch.setattr(delimited, "HEADER_WITHIN", 3)
+    monkeypatch.setattr(delimited, "PIECE", 20)
+    monkeypatch.setattr(delimited, "PIECES", 2)
+    rng = np.random.default_rng(0)
+    lines = ["cycle,value"]
+    while len(lines) < 100:
+        lines.append(pick(rng, "", "  ", "\t", "# note", *[f"1,{len(lines) + 1}"] * 4))
+    table = read_table(saved("\n".join(lines).replace(",", separator)), {}, Grid(1))
+    values = table.columns["value"].tolist()
+    assert [table.number(row) for row in range(len(values))] == values
+    assert len(values) == sum(line.startswith("1") for line in lines)
+
+
 def test_fills_flags_and_other_columns():
     path = saved(
         "cycle,x,y,value,sigma,qc,test,Depth,ship\n1,99,0,MM,1,A,TRUE,5,a\n"
@@ -212,6 +227,7 @@ def netcdf(raw, form="NETCDF4", compression=None, **attributes):
         ([10, -5, 30], "i2", {"scale_factor": 0.1}, [-5]),
         ([10, 31, 30], "i2", {"scale_factor": 0.1, "valid_max": np.int16(30)}, []),
         ([10, 31, 30], "i2", {"scale_factor": 0.1, "valid_range": [1.0, 3.0]}, []),
+        ([10, 40, 30], "i2", {"scale_factor": 0.1, "valid_range": np.int16([1, 3])}, []),
         ([50, -1, -106], "i1", {"scale_factor": 0.02, "_Unsigned": "true", "_FillValue": -1}, []),
         (
             [50, -2, -106],

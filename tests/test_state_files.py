@@ -79,6 +79,29 @@ def test_unlabelled_files_are_read_by_position():
         assert_array_equal(states(path, fields=("u", "h"), window=0.1), values)
 
 
+def test_fields_may_be_named_like_axes():
+    series = {name: ("time", [k, k + 3.0]) for k, name in enumerate("xyz")}
+    xr.Dataset(series, {"time": [0.0, 1]}).to_netcdf("s.nc")
+    assert states("s.nc", Grid(1), "xyz").ravel().tolist() == list(range(6))
+    xr.DataArray(SLOPE, {"time": range(4), "x": CENTRES}, name="u").to_netcdf("s.nc")
+    assert_array_equal(states("s.nc", Grid(4, length=4), "x")[:, 0], SLOPE)
+
+
+def test_coordinates_in_plain_hdf5_count():
+    with h5py.File("s.h5", "w") as file:
+        file.update(h=SLOPE[None, ::-1], x=CENTRES, y=CENTRES[::-1])
+    assert_array_equal(states("s.h5")[0, 0], SLOPE)
+
+
+def test_a_run_goes_on_from_its_own_checkpoint_and_truth(run, lpf):
+    words = "model=lorenz96 particles=4 cycles=2 filter=free threads=1"
+    assert lpf("simulate", words, "out=twin")[0] == lpf("run", words, "out=first")[0] == 0
+    fed = run(words, "truth=twin/truth.h5 initial=first/checkpoint.h5")
+    with h5py.File("first/checkpoint.h5") as first, h5py.File("twin/truth.h5") as twin:
+        assert_allclose(fed["initial/section"].ravel(), first["states"][:, 0, 20], rtol=1e-6)
+        assert_allclose(fed["snapshots/truth"][-1], twin["states"][2], rtol=1e-6)
+
+
 def test_counters_do_not_turn_a_ring():
     xr.DataArray([[5.0, 6, 7, 8]], {"member": [1], "x": [1, 2, 3, 4]}, name="h").to_netcdf("s.nc")
     assert states("s.nc", Grid(4, length=4), offsets={"h": (0, 0.5)}).tolist() == [[[5, 6, 7, 8]]]

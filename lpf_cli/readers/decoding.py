@@ -31,6 +31,16 @@ def _unpack(raw: np.ndarray, packing: Mapping[str, np.float64]) -> np.ndarray:
     return xr.decode_cf(coded)["values"].to_numpy().reshape(raw.shape)
 
 
+def _likelier(expected: np.ndarray, other: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """CF wants a valid range in packed units, but many files give it unpacked, mostly as floats.
+
+    Of the entries outside it in each sense, trust the other sense if only that keeps most.
+    """
+    half = np.count_nonzero(present) / 2
+    mistaken = np.count_nonzero(expected & present) > half > np.count_nonzero(other & present)
+    return other if mistaken else expected
+
+
 def decode(raw: np.ndarray, attributes: Mapping[str, object], fills: Sequence[float]) -> np.ndarray:
     """The numbers meant, in float64, with NaN for those marked missing or out of range.
 
@@ -51,7 +61,7 @@ def decode(raw: np.ndarray, attributes: Mapping[str, object], fills: Sequence[fl
 
     def stored(mark: np.number | float) -> np.number | float:
         """A mark as the variable would hold it."""
-        if unsigned and mark < 0:
+        if unsigned and -np.inf < mark < 0:
             return int(mark) + 256**raw.itemsize
         with np.errstate(over="ignore"):
             return raw.dtype.type(mark) if raw.dtype.kind == "f" else mark
@@ -65,12 +75,14 @@ def decode(raw: np.ndarray, attributes: Mapping[str, object], fills: Sequence[fl
         missing |= raw == stored(mark)
 
     whole_range = numbers("valid_range")
-    limits = (numbers("valid_min") or whole_range[:1], numbers("valid_max") or whole_range[1:])
-    for outside, side, limit in zip((np.less, np.greater), (-1, 1), limits, strict=True):
-        # CF wants limits in packed units, but a float on packed integers is in unpacked ones.
-        if limit and packing and raw.dtype.kind != "f" and limit[0].dtype.kind == "f":
-            rounding = abs(packing.get("scale_factor", 1.0)) / 2
-            missing |= outside(values, limit[0] + side * rounding)
-        elif limit:
-            missing |= outside(raw, stored(limit[0]))
+    lows, highs = numbers("valid_min") or whole_range[:1], numbers("valid_max") or whole_range[1:]
+    if limits := lows + highs:
+        low, high = lows[0] if lows else -np.inf, highs[0] if highs else np.inf
+        outside = (raw < stored(low)) | (raw > stored(high))
+        if packing:
+            rounding = abs(packing.get("scale_factor", 1.0)) / 2 * (raw.dtype.kind != "f")
+            unpacked = (values < low - rounding) | (values > high + rounding)
+            floats = limits[0].dtype.kind == "f" != raw.dtype.kind
+            outside = _likelier(*((unpacked, outside) if floats else (outside, unpacked)), ~missing)
+        missing |= outside
     return np.where(missing, np.nan, values)

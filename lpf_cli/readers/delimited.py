@@ -94,13 +94,12 @@ class _Body:
     def _without_comments(self, text: str) -> str:
         """Comments, and the header again where files were joined, become blank lines."""
         repeats = [line for line in self.header.lines if _holds(text, line)]
-        if not repeats and not any(
-            _holds(text, mark) for mark in ("#", "%", "!", "\ufeff", "\x1a", "//")
-        ):
+        marks = ["#", "%", "!", "//", "\ufeff", "\x1a", *["\t"] * (self.separator in ",;|")]
+        if not repeats and not any(_holds(text, mark) for mark in marks):
             return text
         lines = text.replace("\ufeff", "").replace("\x1a", "").split("\n")
         for index, line in enumerate(lines):
-            if COMMENT.match(line) or line in repeats:
+            if COMMENT.match(line) or line in repeats or line.isspace():
                 lines[index] = ""
             elif "#" in line:
                 # A note at the end of a whole row. Anywhere else, a # is part of a cell.

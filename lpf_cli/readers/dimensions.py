@@ -54,7 +54,7 @@ def _labelled(data: Variable, variables: Sequence[Variable], grid: Grid, path: P
     coordinates: dict[str, Coordinate] = {}
     others, names = nearest_first([v for v in variables if v.name != data.name], data)
     words = {"x": axis_names("x", grid.sphere), "y": axis_names("y", grid.sphere), "time": TIMES}
-    for role, known in words.items():
+    for role, known in words.items() if grid.points > 1 else [("time", TIMES)]:
         index = names.find(known)
         if index is None or not (role == "time" or others[index].sizes.keys() & data.sizes):
             continue
@@ -62,6 +62,8 @@ def _labelled(data: Variable, variables: Sequence[Variable], grid: Grid, path: P
             others[index].check_degrees(path)
         if found := _along_one(others[index], data):
             dim, values = found
+            if dim in by_role.values():  # Such as the latitude along a line.
+                continue
             coordinates[role] = Coordinate(others[index], values)
             if dim is not None:
                 by_role[role] = dim
@@ -119,6 +121,16 @@ def find_dimensions(
                     f"{path}: MATLAB's {data.name} is read as {data.name}(y, x, ...). If x is "
                     "first, permute it."
                 )
+
+    # Plain HDF5 ties no coordinates to dimensions, but their names and lengths do.
+    others, names = nearest_first([v for v in variables if v.name != data.name], data)
+    for role in {"x", "y"} & set(roles) - coordinates.keys():
+        index = names.find(axis_names(role, grid.sphere))
+        shape = (
+            () if index is None or "#0" not in others[index].sizes else others[index].stored_shape
+        )
+        if index is not None and [size for size in shape if size != 1] == [sizes[by_role[role]]]:
+            coordinates[role] = Coordinate(others[index], others[index].read().ravel())
     return Dimensions(by_role, coordinates, guessed)
 
 

@@ -79,7 +79,9 @@ class StateFile:
         stacked = self._given[0] if len(self._given) == 1 else "states"
         if len(self._given) < 2 and (data := find_variable(variables, stacked, path)):
             return dict.fromkeys(range(len(fields)), (data, len(fields)))
-        each = [find_variable(variables, name, path) for name in self._given or fields]
+        # A field may be called x, and so may a coordinate.
+        data_variables = [v for v in variables if v.stored_dims != (v.name,)]
+        each = [find_variable(data_variables, name, path) for name in self._given or fields]
         found = {field: (data, 1) for field, data in enumerate(each) if data}
         if found:
             return found
