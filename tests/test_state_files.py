@@ -99,7 +99,7 @@ def test_a_run_goes_on_from_its_own_checkpoint_and_truth(run, lpf):
     fed = run(words, "truth=twin/truth.h5 initial=first/checkpoint.h5")
     with h5py.File("first/checkpoint.h5") as first, h5py.File("twin/truth.h5") as twin:
         assert_allclose(fed["initial/section"].ravel(), first["states"][:, 0, 20], rtol=1e-6)
-        assert_allclose(fed["snapshots/truth"][-1], twin["states"][2], rtol=1e-6)
+        assert_allclose(fed["snapshots/truth"][-1, 0], twin["states"][2], rtol=1e-6)
 
 
 def test_counters_do_not_turn_a_ring():
