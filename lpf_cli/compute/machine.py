@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
+import numpy as np
+
 CGROUPS, MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
@@ -64,3 +66,11 @@ def share_of_cores(mine: set[int], on_host: list[set[int]]) -> int:
     """
     share = math.fsum(1 / sum(core in other for other in on_host) for core in mine)
     return max(1, int(min(share, core_quota() / len(on_host)) + 1e-9))
+
+
+def keep_freed_memory() -> None:
+    """Spare each cycle's temporary arrays their page faults.
+
+    glibc returns freed memory to the system, unless it has seen a larger block freed before.
+    """
+    np.empty(31 << 20, np.uint8)

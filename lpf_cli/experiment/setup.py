@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
+from lpf_cli.compute.machine import keep_freed_memory
 from lpf_cli.compute.team import Team
 from lpf_cli.compute.workers import Workers
 from lpf_cli.config.memory import check_memory
@@ -121,6 +122,7 @@ class Setup:
 
 def prepare(config: Config, team: Team, stop: threading.Event | None = None) -> Setup:
     _check_choices(config, team)
+    keep_freed_memory()
     model = config.model.build(config.regime)
     chosen = config.filter.settled(Problem(model, config.particles, config.jitter, team.size))
     check_memory(config, model, chosen, team)

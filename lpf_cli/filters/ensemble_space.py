@@ -7,9 +7,12 @@ With S the predicted observations' anomalies and d the innovation, both in units
 and new member i is the mean plus Σ_j (shift_j + root_ij) · anomaly_j. All arrays are stacks.
 """
 
+from functools import cache
+
 import numpy as np
 
 from lpf_cli import kernels
+from lpf_cli.arrays import read_only
 
 MANY_MEMBERS = 100
 WORST_CONDITION = 1e7
@@ -86,15 +89,17 @@ def _by_singular_values(
 def as_transform(shift: np.ndarray, root: np.ndarray) -> np.ndarray:
     """T such that T @ states = mean + (shift + root) @ anomalies."""
     of_anomalies = root + shift[:, None]
-    return of_anomalies + (1 - of_anomalies.sum(axis=2, keepdims=True)) / shift.shape[1]
+    of_anomalies += (1 - of_anomalies.sum(axis=2, keepdims=True)) / shift.shape[1]
+    return of_anomalies
 
 
+@cache
 def helmert(members: int) -> np.ndarray:
     """Orthonormal rows, of which the first is constant."""
     row = np.arange(members)
     matrix = np.tri(members, k=-1) - np.diag(row)
     matrix[0] = 1
-    return matrix / np.linalg.norm(matrix, axis=1, keepdims=True)
+    return read_only(matrix / np.linalg.norm(matrix, axis=1, keepdims=True))
 
 
 def random_rotation(members: int, rng: np.random.Generator) -> np.ndarray:
