@@ -23,10 +23,11 @@ def test_quantiles_of_the_noise_follow_from_its_density(name):
 
 
 @pytest.mark.parametrize("name", LAWS)
-@pytest.mark.parametrize("concentration", [0.01, 1, 100])
+@pytest.mark.parametrize("concentration", [0.01, 1, None])
 def test_crps_and_level_are_those_of_the_mixture(name, concentration):
     rng = np.random.default_rng(0)
-    members, weights = rng.standard_normal((20, 6)), rng.dirichlet(np.full(20, concentration))
+    members = rng.standard_normal((20, 6))
+    weights = rng.dirichlet(np.full(20, concentration)) if concentration else np.full(20, 0.05)
     sigma = np.geomspace(0.05, 5, 6)
     observed = np.hypot(1, sigma) * rng.standard_normal(6)
     crps, level = crps_and_level(members, weights, observed, sigma, NOISES[name]())

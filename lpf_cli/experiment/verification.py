@@ -15,7 +15,7 @@ from lpf_cli.scores.pointwise import CRPS, ERROR, survey
 
 MOST_WATCHED = 6
 BAND = np.array([0.05, 0.95])
-SITES_AT_ONCE = 2048
+SITES_AT_ONCE = 128
 Tally = dict[str, np.ndarray]
 
 

@@ -11,6 +11,8 @@ LEVELS = (np.arange(POINTS) + 0.5) / POINTS
 
 def quantiles(predicted: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """(members, sites) → (sites, levels): the member whose cumulative weight reaches the level."""
+    if weights.min() == weights.max():
+        return np.sort(predicted.T, axis=1).take(np.searchsorted(weights.cumsum(), levels), axis=1)
     order = np.argsort(predicted.T, axis=1)
     cumulative = np.cumsum(weights[order], axis=1)
     # Each site's weights are lifted by its number, so that one search serves all.
@@ -32,7 +34,8 @@ def crps_and_level(
     sample of that law with no random error. Its CRPS is twice the mean pinball loss.
     """
     errors = noise.quantile(LEVELS)[np.arange(POINTS) * STRIDE % POINTS]
-    excess = quantiles(predicted, weights, LEVELS) + sigma[:, None] * errors - observed[:, None]
+    excess = quantiles(predicted - observed, weights, LEVELS)
+    excess += sigma[:, None] * errors
     excess.sort(axis=1)
-    crps = 2 * np.mean(np.maximum(excess, 0) - excess * LEVELS, axis=1)
-    return crps, np.mean(excess < 0, axis=1)
+    crps = 2 * (np.maximum(excess, 0).sum(axis=1) - excess @ LEVELS) / POINTS
+    return crps, np.count_nonzero(excess < 0, axis=1) / POINTS
