@@ -167,3 +167,9 @@ def test_cycles_without_observations_change_nothing(run):
         assert 0 < empty.sum() < 20
         np.testing.assert_array_equal(result["analysis/rb"][empty], result["forecast/rb"][empty])
         assert np.isfinite(result.time_mean("analysis/rmse")).all()
+
+
+def test_a_passive_field_is_not_observed_by_default():
+    model = model_of("model=linear")
+    model.fields, model.passive_fields = ("x", "age"), ("age",)
+    assert not make_observer(config_of("model=linear").obs, model, 0).network(1).sites.field.any()

@@ -18,7 +18,8 @@ class Instrument:
     """`fields` are the indices of `obs.field`. `sigma` has an entry for each of the model's."""
 
     def __init__(self, obs: Observing, model: Model) -> None:
-        names = obs.field or (model.fields[-1],)
+        active = [name for name in model.fields if name not in model.passive_fields]
+        names = obs.field or (active or model.fields)[-1:]
         for name in set(names).difference(model.fields):
             raise InputError(f"obs.field: the model has no '{name}'. {suggest(name, model.fields)}")
         sigmas = obs.sigma if isinstance(obs.sigma, tuple) else (obs.sigma,) * len(names)

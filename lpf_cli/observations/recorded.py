@@ -131,7 +131,11 @@ class Recorded:
             )
         if self.obs.columns.holdout and not held.any():
             notes.append(f"Nothing is held out: '{self.obs.columns.holdout}' flags no usable row.")
-        return {"skipped_observations": skipped, "observation_notes": "\n".join(notes)}
+        return {
+            "skipped_observations": skipped,
+            "observation_notes": "\n".join(notes),
+            "default_field": self.instrument.model.fields[self.instrument.fields[0]],
+        }
 
 
 def _read(obs: ObservationFile, instrument: Instrument, calendar: Calendar | None) -> Table:

@@ -31,7 +31,10 @@ class Synthetic:
         self, obs: Simulated, instrument: Instrument, layout: Layout | int, seed: int
     ) -> None:
         self.obs, self.instrument, self.layout, self.seed = obs, instrument, layout, seed
-        self.attributes: dict[str, int | str] = {"skipped_observations": 0}
+        self.attributes: dict[str, int | str] = {
+            "skipped_observations": 0,
+            "default_field": instrument.model.fields[instrument.fields[0]],
+        }
         self._steps = sorted(set(obs.steps or [obs.every]))
         if self._steps[-1] > obs.every:
             raise InputError(
