@@ -101,7 +101,8 @@ def test_one_order_of_day_and_month_must_fit_the_column(caplog):
         ("time", "45364", {}, "excel"),
         ("date", "60382", {}, "not a date"),
         ("date;time", "2024-03-13;1830", {}, r"date\+time"),
-        ("year;month;day", "2023;2;29", {}, "2023-02 has no day 29"),
+        ("year;month;day", "2023;2;29", {}, "29 .* no day of that month"),
+        ("date;hour", "2024-03-13;30", {}, "no hour"),
         ("time (months since 2000-01-01)", "3", {}, "no fixed length"),
     ],
 )

@@ -70,8 +70,10 @@ def decode(raw: np.ndarray, attributes: Mapping[str, object], fills: Sequence[fl
     packing = {name: np.float64(numbers(name)[0]) for name in names}
     values = _unpack(raw, packing)
     missing = is_filled(values, fills)
-    marks: list[np.number | float] = [*numbers("missing_value"), *fills]
-    for mark in marks + ([*numbers("_FillValue")] or [usual]):
+    marks: list[np.number | float] = [*numbers("_FillValue"), *numbers("missing_value"), *fills]
+    if not numbers("_FillValue"):
+        marks.append(usual)
+    for mark in marks:
         missing |= raw == stored(mark)
 
     whole_range = numbers("valid_range")

@@ -14,6 +14,7 @@ import pandas as pd
 
 from lpf_cli.errors import InputError, remark
 from lpf_cli.readers import sources
+from lpf_cli.readers.alignment import fill_blanks
 from lpf_cli.readers.columns import Column, Growing, Sheet, from_text, without_thousands
 from lpf_cli.readers.header import (
     COMMENT,
@@ -66,16 +67,12 @@ def _text_of(block: bytes) -> str:
     return block[1:].decode()
 
 
-def _spans(line: str) -> list[tuple[int, int]]:
-    return [word.span() for word in re.finditer(r'"[^"]*"|[^\s"]+', line.expandtabs())]
-
-
 class _Body:
     """The rows under a header."""
 
     def __init__(self, header: Header, request: Request, label: str) -> None:
         self.header, self.request, self.label = header, request, label
-        self.separator, self.width = header.separator, len(header.names.names)
+        self.separator, self.width = header.separator, header.width
         columns = [[row[k] for row in header.sample if k < len(row)] for k in range(self.width)]
         self.points = [any("." in without_thousands(cell) for cell in column) for column in columns]
         numbers = [k for role, k in header.chosen.items() if role in ("x", "y", "value", "sigma")]
@@ -139,33 +136,6 @@ class _Body:
             f"{self.place(line)} has more cells than the header's {self.width}. Give each row one "
             f"cell a column; {mend}."
         )
-
-    def _under_names(self, line: str) -> list[int] | None:
-        """For each word of a line, the column whose name stands over it, if that is clear."""
-        names = _spans(re.sub(r"^\s*#+", lambda mark: " " * len(mark[0]), self.header.lines[0]))
-        over = [
-            [k for k, (left, right) in enumerate(names) if left < end and start < right]
-            for start, end in _spans(line)
-        ]
-        columns = [found[0] for found in over if len(found) == 1]
-        clear = len(names) == self.width and len(set(columns)) == len(over)
-        return columns if clear else None
-
-    def _fill_blanks(self, lines: list[str], short: list[int], first: int) -> str:
-        """With spaces between cells, only the alignment tells which of a row's are blank."""
-        whole = (line for line in lines if len(cells(line, " ")) == self.width)
-        aligned = all(self._under_names(line) is not None for line in islice(whole, 20))
-        for index in short:
-            columns = self._under_names(lines[index]) if aligned else None
-            if columns is None:
-                raise InputError(
-                    f"{self.place(first + index)} has fewer cells than the header's {self.width}, "
-                    "and it is unclear which are blank. Write NaN in them."
-                )
-            line = lines[index].expandtabs()
-            words = {k: line[slice(*span)] for k, span in zip(columns, _spans(line), strict=True)}
-            lines[index] = " ".join(words.get(k, "NaN") for k in range(self.width))
-        return "\n".join(lines)
 
     def _parse(self, block: bytes, first: int) -> pd.DataFrame:
         """One row for each that is not blank, indexed by its line in the file."""
@@ -231,7 +201,8 @@ class _Body:
             if 0 < len(cells(lines[k].strip(" "), self.separator)) < self.width
         ]
         if short and self.separator == " ":
-            return self._parse(_block_of(self._fill_blanks(lines, short, first)), first)
+            text = fill_blanks(lines, short, self.header, lambda k: self.place(first + k))
+            return self._parse(_block_of(text), first)
         if short and lines[short[0]].count('"') % 2 == 0:
             self._told_of_short_rows = True
             remark(
@@ -243,8 +214,8 @@ class _Body:
     def column(self, frame: pd.DataFrame, index: int, role: str) -> np.ndarray:
         column = frame[index]
         if role == "field":
-            words = (word.strip() for word in column.cat.categories.astype(str))
-            codes = [self.fields.setdefault(word, len(self.fields)) for word in words]
+            names = (name.strip() for name in column.cat.categories.astype(str))
+            codes = [self.fields.setdefault(name, len(self.fields)) for name in names]
             return np.array([*codes, -1], np.int32)[column.cat.codes]
         if column.dtype.kind in "fiu":
             return column.to_numpy(float)

@@ -111,10 +111,9 @@ def read_arrays(source: sources.Source, request: Request, picks: Sequence[str]) 
         variables, names = nearest_first(variables, value)
         chosen = {role: variables[index] for role, index in request.choose(names, path).items()}
         chosen["value"] = value
-        for role in (
-            chosen.keys() & {"x", "y"} - request.mapping.keys() if request.grid.sphere else ()
-        ):
-            chosen[role].check_degrees(path)
+        for role in ("x", "y"):
+            if request.grid.sphere and role in chosen and role not in request.mapping:
+                chosen[role].check_degrees(path)
         sigma = chosen.get("sigma")
         if sigma and "sigma" not in request.mapping and _is_level(sigma):
             del chosen["sigma"]

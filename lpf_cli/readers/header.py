@@ -46,6 +46,10 @@ class Header:
     clocks_joined: bool
     """Whether spaces part cells, and yet a date and its time of day are one."""
 
+    @property
+    def width(self) -> int:
+        return len(self.names.names)
+
 
 def _content(head: list[str], after: int) -> Iterator[int]:
     """The lines that are neither blank nor comments."""

@@ -12,6 +12,7 @@ from lpf_cli.errors import InputError
 from lpf_cli.geometry.grid import Grid
 from lpf_cli.readers import sources
 from lpf_cli.readers.columns import Growing, Place, Sheet, is_filled, number
+from lpf_cli.readers.date_parts import row_times
 from lpf_cli.readers.delimited import read_text
 from lpf_cli.readers.gridded import read_arrays
 from lpf_cli.readers.names import ROLES, Request
@@ -52,7 +53,7 @@ def _read_sheet(source: sources.Source, request: Request, suffixes: list[str]) -
 def _as_table(sheet: Sheet, request: Request, clock: Clock) -> Table:
     columns = {role: column.values for role, column in sheet.columns.items() if role in ROLES}
     if "cycle" not in columns:
-        columns["time"] = clock.of_rows(sheet.columns, named="time" in request.mapping)
+        columns["time"] = row_times(sheet.columns, clock, named="time" in request.mapping)
     for role in columns.keys() & {"value", "sigma"}:
         columns[role][is_filled(columns[role], request.fill_numbers)] = np.nan
     for role in columns.keys() & {"x", "y"} if request.grid.sphere else ():
