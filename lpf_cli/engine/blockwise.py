@@ -176,6 +176,18 @@ class BlockEngine(Reruns):
             outcomes += found
         return self._finish(window, merge, adjust, outcomes)
 
+    def measure(
+        self, window: Window, step: Callable[[Seen], tuple[np.ndarray, ...]]
+    ) -> np.ndarray:
+        """(numbers, blocks) The numbers that `step` finds for each block, on every rank."""
+        view, home = self._stacks.views(window, stacked=True), self._stacks.at_home
+        found = self.context.workers.map(lambda stack: (stack, step(view(stack))), home)
+        parts = [each for part in self.context.team.gather(list(found)) for each in part]
+        numbers = np.zeros((len(parts[0][1]), self.blocks.count))
+        for stack, part in parts:
+            numbers[:, stack.start : stack.stop] = part
+        return numbers
+
     def splice(self, window: Window, step: Callable[[Seen], Rerun]) -> Analysis:
         merge, view = self._merge(window, None), self._stacks.views(window, stacked=True)
         outcomes = []

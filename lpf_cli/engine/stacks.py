@@ -79,6 +79,7 @@ class Stacks:
                 *(arrays if stacked else (array[0] for array in arrays)),
                 window.observations,
                 common_rng,
+                None if window.inflation is None else window.inflation[stack.start : stack.stop],
             )
 
         return view

@@ -9,8 +9,10 @@ from dataclasses import replace
 from typing import NamedTuple, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lpf_cli.compute.streams import Purpose, stream
+from lpf_cli.engine.adaptation import Adapter
 from lpf_cli.engine.copies import Memory
 from lpf_cli.errors import RunError
 from lpf_cli.experiment.replacement import replace_lost
@@ -37,6 +39,7 @@ class Remembered(NamedTuple):
     innovations: dict[str, np.ndarray]
     truths: list[np.ndarray]
     """The last few, latest last, to score a smoother by."""
+    adapted: dict[str, np.ndarray]
 
 
 class Scored(NamedTuple):
@@ -59,8 +62,8 @@ class Experiment:
     def __init__(self, setup: Setup, start: Checkpoint) -> None:
         self.setup, self.context, self.engine = setup, setup.context, setup.engine
         self.model, self.team = self.context.model, self.context.team
-        self.last = start
-        fresh = Remembered(self.engine.estimator.initial(), 0, {}, {}, {}, [])
+        self.last, self.adapter = start, Adapter(setup.filter, setup.engine)
+        fresh = Remembered(self.engine.estimator.initial(), 0, {}, {}, {}, [], {})
         self.remembered = Remembered._make((fresh._asdict() | dict(start.memory)).values())
         self.engine.restore(self.remembered.filter)
 
@@ -112,8 +115,9 @@ class Experiment:
         traced = setup.tracer.within(window, self.last.truth) if setup.tracer else []
         watch.lap("scores")
 
+        window, choices, adapted = self.adapter.adapt(window, self.remembered.adapted)
         analysis = self.analyse(window)
-        row |= self._filter_diagnostics(analysis)
+        row |= self._filter_diagnostics({**analysis.diagnostics, **choices})
         parameters, estimator = self.engine.estimator.end_cycle(
             self.engine, window, analysis, self.remembered.estimator
         )
@@ -151,6 +155,7 @@ class Experiment:
             estimator=estimator,
             innovations=innovations,
             truths=truths,
+            adapted=adapted,
         )
         self.last = Checkpoint(
             number,
@@ -205,6 +210,7 @@ class Experiment:
         states = analysis.states.view()
         states.flags.writeable = True  # The filter is done with them, and models may need that.
         if analysis.states is not window.forecast:
+            self.adapter.restrain(window, states)
             self.model.constrain(states)
             if self.setup.config.rescue:
                 floored = self.team.total(self.model.floor(states))
@@ -227,9 +233,8 @@ class Experiment:
             "diagnostics/log_evidence": updated.log_total + window.observations.log_constant(),
         }
 
-    def _filter_diagnostics(self, analysis: Analysis) -> Row:
+    def _filter_diagnostics(self, found: dict[str, ArrayLike]) -> Row:
         """What the filter recorded. Declared ones get their type, and where missing are idle."""
-        found = dict(analysis.diagnostics)
         for name, declared in self.setup.diagnostics.items():
             values = np.full((self.engine.blocks.count,) * declared.per_block, declared.idle)
             if name in found:

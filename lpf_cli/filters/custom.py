@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Literal, Self
 
 from lpf_cli import usercode
 from lpf_cli.dotted import Settings
@@ -16,7 +16,7 @@ from lpf_cli.keys import at_least, key
 @FILTERS.add("custom")
 @dataclass
 class Custom(Localizing):
-    regions: int | None = key(1, "number of blocks", at_least(1))
+    regions: int | Literal["auto"] | None = key(1, "number of blocks", at_least(1))
     source: str = key("", "FILE.py:Class or module:Class; other keys go to the class")
     extra: Settings = field(default_factory=dict)
 

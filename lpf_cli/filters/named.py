@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from lpf_cli.errors import InputError, suggest
+from lpf_cli.filters.adaptive_radius import block_width
 from lpf_cli.filters.base import Filter, defines
 from lpf_cli.filters.window import Analysis, Engine, Window
 from lpf_cli.geometry.blocks import Blocks, Taper
@@ -26,6 +27,12 @@ class Diagnostic(NamedTuple):
     idle: np.generic
     """Its value in a cycle that does not record it, of the type that is stored."""
     per_block: bool = True
+
+
+ADAPTED = {
+    "inflation": Diagnostic("factor by which the anomalies were inflated", np.float64(1)),
+    "radius": Diagnostic("localization radius, in cells", np.float64(np.nan)),
+}
 
 
 class Problem(NamedTuple):
@@ -48,10 +55,18 @@ class NamedFilter(Named, Filter):
     """Whether `jitter` counts."""
     matrices: ClassVar[int] = 0
     """How many N×N matrices it holds at once, for the check of memory."""
+    capacity: ClassVar[float] = 1.0
+    """How much of the grid a member can describe, beside one of a Kalman filter."""
+
+    @property
+    def adapted(self) -> set[str]:
+        """The keys whose values are chosen anew in each cycle."""
+        return set()
 
     def declared(self) -> dict[str, Diagnostic]:
-        """Its diagnostics. These two are in every run, so that all filters' tables line up."""
+        """Its diagnostics. The last two are in every run, so that all filters' tables line up."""
         return {
+            **{name: ADAPTED[name] for name in sorted(self.adapted)},
             "tempering_steps": Diagnostic("resampling stages", np.int32(0)),
             "tempering_bounded": Diagnostic("whether filter.max_stages ended them", np.int8(0)),
         }
@@ -119,8 +134,10 @@ def _spans_a_cell(config: "Config") -> bool:
 class Localizing(Merging):
     """The keys that the engine owns."""
 
-    regions: int | None = key(
-        None, "number of blocks, square on a square grid; null: to suit the grid", at_least(1)
+    regions: int | Literal["auto"] | None = key(
+        None,
+        "number of blocks, square on a square grid; auto: to suit the grid and N; null: 4",
+        at_least(1),
     )
     overlap: float = key(
         0.1,
@@ -144,9 +161,9 @@ class Localizing(Merging):
         _local(taper="exponential"),
         Range(2, 1000, log=True),
     )
-    radius: float = key(
+    radius: float | Literal["auto"] = key(
         16.0,
-        "cells at which the gaspari_cohn taper is zero",
+        "cells at which the gaspari_cohn taper is zero; auto: from the ensemble",
         POSITIVE,
         _local(taper="gaspari_cohn", radius_km=None),
         lambda model: Range(2, max(model.grid.shape), log=True) if model.grid.points > 2 else None,
@@ -158,12 +175,22 @@ class Localizing(Merging):
         _local(taper="gaspari_cohn"),
     )
 
+    @property
+    def adapted(self) -> set[str]:
+        tapers = self.regions != 1 and self.taper == "gaspari_cohn" and self.radius_km is None
+        return super().adapted | ({"radius"} if tapers and self.radius == "auto" else set())
+
     def settled(self, problem: Problem) -> Self:
-        chosen = super().settled(problem)
+        chosen, grid = super().settled(problem), problem.model.grid
         if chosen.regions is None:
-            chosen.regions = min(PAPER_BLOCKS, problem.model.grid.most_blocks)
+            chosen.regions = min(PAPER_BLOCKS, grid.most_blocks)
+        elif chosen.regions == "auto":
+            width = block_width(grid, self.capacity * problem.members)
+            chosen.regions = grid.blocks_of(max(width, 1))
         return chosen
 
     def blocks(self, grid: Grid) -> Blocks:
-        taper = Taper(self.taper, self.alpha, self.radius, self.radius_km)
+        assert self.regions != "auto"
+        radius = 1.0 if self.radius == "auto" else self.radius  # Each cycle then sets its own.
+        taper = Taper(self.taper, self.alpha, radius, self.radius_km)
         return Blocks(grid, self.regions or 1, self.overlap, self.halo, taper)

@@ -30,6 +30,8 @@ class Seen:
     """All of the cycle's."""
     common_rng: Callable[[], np.random.Generator]
     """A generator that gives every block the same numbers in this cycle."""
+    inflation: np.ndarray | None = None
+    """What `filter.inflation=auto` chose for the block in this cycle."""
     records: dict[str, ArrayLike] = field(default_factory=dict)
 
     @cached_property

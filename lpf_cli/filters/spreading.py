@@ -1,6 +1,7 @@
 """What keeps the ensemble of a Kalman step from growing too sure of itself."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -14,9 +15,9 @@ from lpf_cli.keys import POSITIVE, Range, between, key
 class Spreading(Merging):
     """The keys that all filters with a Kalman step have."""
 
-    inflation: float = key(
+    inflation: float | Literal["auto"] = key(
         1.0,
-        "factor on the analysis anomalies",
+        "factor on the analysis anomalies; auto: from the innovations",
         POSITIVE,
         search=Range(1.001, 1.5, log=True, origin=1),
     )
@@ -26,9 +27,16 @@ class Spreading(Merging):
 
     matrices = 6
 
+    @property
+    def adapted(self) -> set[str]:
+        return super().adapted | ({"inflation"} if self.inflation == "auto" else set())
+
     def inflation_of(self, seen: Seen) -> np.ndarray:
         """(blocks, 1, 1) Inflation makes up for what an analysis wrongly removes. So a block that
         sees less than one whole observation gets that share of it."""
+        if self.inflation == "auto":
+            assert seen.inflation is not None
+            return seen.inflation[:, None, None]
         share = np.minimum(seen.taper.sum(axis=1), 1)
         return (1 + (self.inflation - 1) * share)[:, None, None]
 

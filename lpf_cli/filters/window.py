@@ -42,6 +42,8 @@ class Window:
     observations: Observations
     kept: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The arrays of members that the last analysis kept."""
+    inflation: np.ndarray | None = None
+    """(blocks,) What `filter.inflation=auto` chose for this cycle."""
 
     def __post_init__(self) -> None:
         for name in ("start", "noise", "parameters", "forecast", "values", "fates"):

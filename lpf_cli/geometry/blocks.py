@@ -1,7 +1,7 @@
 """Overlapping blocks: their blending weights, and the observations that each one sees."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -91,6 +91,11 @@ class Blocks:
         self._partition = grid.partition(regions, overlap, halo)
         self._reach = taper.reach(grid)
         self._recent: tuple[Placed, Neighbourhoods] | None = None
+
+    def set_radius(self, radius: float) -> None:
+        if radius != self.taper.radius:
+            self.taper, self._recent = replace(self.taper, radius=radius), None
+            self._reach = self.taper.reach(self.grid)
 
     @cached_property
     def cover(self) -> Cover:
