@@ -1,4 +1,5 @@
 # Keys and their defaults are declared in lpf_cli/config/schema.py; `lpf run --help` lists them.
+# lpf_cli/config/presets.py then adds settings from tuned/ and adaptive/.
 defaults:
   - _self_
   - regime: S
@@ -6,5 +7,3 @@ defaults:
   - jitter: roughening
   - filter: lpf
   - model: shallow_water
-  - optional tuned: ${model}_${filter}
-  - optional tuned@_global_: ${model}_${jitter}

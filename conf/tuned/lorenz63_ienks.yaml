@@ -1,7 +1,8 @@
-# @package _global_
 # Tuned for 10 members, on seeds below 5.
 filter:
   lag: 2
   iterations: 10
   finite_size: 0.35
   rotation: true
+tuned_for:
+  - {particles: 5..100}

@@ -1,4 +1,3 @@
-# @package _global_
 # The usual settings for 20 members: one block for each variable.
 filter:
   regions: ${model.size}
@@ -7,3 +6,5 @@ filter:
   radius: 14.6
   inflation: 1.02
   rotation: true
+tuned_for:
+  - {particles: 15..100, model.size: any}

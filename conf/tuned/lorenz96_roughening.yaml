@@ -1,3 +1,2 @@
-# @package _global_
 jitter:
   scale: 0.25

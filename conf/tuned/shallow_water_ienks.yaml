@@ -1,4 +1,3 @@
-# @package _global_
 # Tuned for regime S, grid32 and 50 members, on seeds below 5.
 filter:
   merge: vorticity
@@ -11,3 +10,5 @@ filter:
   iterations: 2
   steering: 4
   components: 15
+tuned_for:
+  - {particles: 25..400}

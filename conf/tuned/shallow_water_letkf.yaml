@@ -1,4 +1,3 @@
-# @package _global_
 # Tuned for regime S, grid32 and 50 members, on seeds below 5.
 filter:
   merge: vorticity
@@ -7,3 +6,5 @@ filter:
   alpha: 25
   inflation: 1.1
   obs_inflation: 3
+tuned_for:
+  - {particles: 25..400}

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from hydra import version
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
@@ -22,10 +22,10 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from lpf_cli import usercode
-from lpf_cli.cli.key_help import DEFAULT_CHOICES
+from lpf_cli.cli.key_help import CONF, DEFAULT_CHOICES
 from lpf_cli.cli.overrides import combinations, parse
 from lpf_cli.cli.user_config import UserConfig, choose
-from lpf_cli.config import inert
+from lpf_cli.config import inert, presets
 from lpf_cli.config.schema import CODE_KEYS, Config
 from lpf_cli.config.storage import to_yaml
 from lpf_cli.dotted import Settings, flatten, merged, set_key
@@ -93,6 +93,21 @@ def _installed(package: object) -> str:
     return spec.submodule_search_locations[0]
 
 
+def _resolved(values: Settings) -> Settings:
+    if "${" in repr(values):  # An interpolation may name a key that is at its default.
+        names = {group: {"name": values[group].get("name")} for group in DEFAULT_CHOICES}
+        values = merged(plain(build(Config, names)), values)
+    return cast(Settings, OmegaConf.to_container(OmegaConf.create(values), resolve=True))
+
+
+@functools.cache
+def _standard(model: str) -> Config:
+    """A built-in model as it comes."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return build(Config, _without_hydra(config_loader(CONF), [f"model={model}"])[0])
+
+
 class Layers(NamedTuple):
     """What the files give for one choice of options."""
 
@@ -125,7 +140,7 @@ class Composer:
                 values[group] = {k: v for k, v in values[group].items() if k in {"name", *saved}}
         in_options = user.keys_in(options, DEFAULT_CHOICES)
         in_files = user.keys_in(options, ["experiment", "file"])
-        for key in in_options.keys() - in_files.keys():  # They go above the tuned settings.
+        for key in in_options.keys() - in_files.keys():  # They go above a model's own settings.
             set_key(values, key, in_options[key])
         own = user.keys_in(options, ["experiment"]) if user.stored else in_files
         return Layers(values, in_options | in_files, in_options | own)
@@ -148,16 +163,36 @@ class Composer:
             own |= chosen | keys
             for key, value in keys.items():
                 set_key(values, key, value)
-            if "${" in repr(values):  # An interpolation may name a key that is at its default.
-                names = {group: {"name": values[group].get("name")} for group in DEFAULT_CHOICES}
-                values = merged(plain(build(Config, names)), values)
-            resolved: Any = OmegaConf.to_container(OmegaConf.create(values), resolve=True)
+            self._add_presets(values, stated | chosen | keys)
+            resolved = _resolved(values)
         except (HydraException, OmegaConfBaseException) as error:
             reason = first_line(error).removeprefix(_FROM_A_RESOLVER)
             raise InputError(f"The config cannot be put together: {reason}") from None
         for key, value in inert.meant(own, stated | keys).items():
             set_key(resolved, key, value)
         return resolved, own
+
+    def _add_presets(self, values: Settings, stated: Settings) -> None:
+        """Fill in the filter's and the jitter's settings that the user left open."""
+        if not all(isinstance(values[group], dict) for group in DEFAULT_CHOICES):
+            return  # The schema says what is wrong.
+        conf, model = self.user.conf, values["model"].get("name")
+
+        def set_ups() -> tuple[Config, Config]:
+            own = {k: v for k, v in _resolved(values).items() if k != "sweep"}
+            return _standard(model), build(Config, own)
+
+        def add(group: str, preset: Settings) -> None:
+            if self.user.stored.get(group, {}).get("name") == values[group].get("name"):
+                return
+            # A jitter's keys go with the jitter that the user had in mind.
+            own_jitter = any(key.partition(".")[0] == "jitter" for key in stated)
+            for key, value in preset.items():
+                if key not in stated and not (key == "jitter.name" and own_jitter):
+                    set_key(values, key, value)
+
+        add("filter", presets.for_filter(conf, model, values["filter"].get("name"), set_ups))
+        add("jitter", presets.for_jitter(conf, model, values["jitter"].get("name")))
 
     def job(self, given: Settings) -> Job:
         values, own = self._values(given)

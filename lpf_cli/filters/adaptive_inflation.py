@@ -25,14 +25,16 @@ WILD = 3.5
 FINEST = 1e-3
 """σ counts as at least this share of the spread, which keeps the matrices well conditioned."""
 CHANCE = 1.0
-GAIN, LEAK, MOST_BIAS = 0.02, 0.005, 0.5
-FAST = 0.0
+GAIN, LEAK, MOST_BIAS = 0.01, 0.01, 0.5
+TOLERANCE = 0.1
+"""The share by which the variance may fall short, so that noise alone builds up little bias."""
 INDEPENDENT = 20
-"""The most observations of a block that count as independent, since neighbours share an error."""
+"""The most observations of a block that count as independent, in case σ is a little off."""
 ALARM = 8.0
 """The log-likelihood ratio at which a block has lost the observations."""
 WIDEST = 4.0
 """The largest factor on the variance in one cycle's widening."""
+TINY = 1e-12
 
 
 class Evidence(NamedTuple):
@@ -90,20 +92,28 @@ def evidence(seen: Seen) -> Evidence:
     )
 
 
+def _independent(found: Evidence) -> np.ndarray:
+    """The degrees of freedom of the `ratio`. The noise has one for each site, the forecast few."""
+    patterns = found.freedom**2 / np.maximum(found.information, TINY)
+    variance = (1 - found.explained) ** 2 / np.maximum(found.sites, TINY)
+    variance += found.explained**2 / np.maximum(patterns, 1)
+    return np.minimum(1 / variance, INDEPENDENT)
+
+
 def inflation(found: Evidence, before: Memory, members: int) -> tuple[np.ndarray, Memory]:
     """Each block's factor on the anomalies, and what it remembers."""
     sees = np.minimum(found.sites, 1)
     information = before.information + 0.1 * sees * (found.information - before.information)
-    slope = found.excess / (1 + np.maximum(information, found.information))
+    excess = found.excess - TOLERANCE * found.information
+    slope = excess / (1 + np.maximum(information, found.information))
     bias = np.clip(before.bias + GAIN * slope - LEAK * sees * before.bias, 0, MOST_BIAS)
 
     # The log-likelihood ratio of a variance that is twice the expected one.
-    doubled = np.minimum(found.sites, INDEPENDENT) / 2 * (found.ratio / 2 - np.log(2))
+    doubled = _independent(found) / 2 * (found.ratio / 2 - np.log(2))
     suspicion = np.clip(before.suspicion + doubled, 0, 1.5 * ALARM)
-    needed = 1 + (found.ratio - 1) / np.maximum(found.explained, 1e-12)
+    needed = 1 + (found.ratio - 1) / np.maximum(found.explained, TINY)
     widening = np.where(suspicion > ALARM, np.log(np.clip(needed, 1, WIDEST)), 0)
 
     usual = CHANCE * found.freedom / (members - 1) + sees * bias
-    usual = np.maximum(usual + FAST * found.excess / (2 + FAST * found.information), 0)
     log_variance = usual + sees * widening
     return np.exp(log_variance / 2), Memory(bias, information, suspicion)

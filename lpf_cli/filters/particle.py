@@ -110,5 +110,7 @@ class Lpf(Pf, Localizing):
         needs=Needs(lambda config: config.filter.regions != 1, "filter.regions above 1"),
     )
 
+    capacity = 0.2
+
     def follows(self) -> bool:
         return self.outside == "follow"

@@ -1,0 +1,3 @@
+filter:
+  inflation: auto
+  rotation: true

@@ -1,0 +1,10 @@
+filter:
+  regions: auto
+  overlap: 0.35
+  halo: null
+  taper: gaspari_cohn
+  radius: auto
+  inflation: auto
+  rotation: true
+  lag: 2
+  finite_size: 0.2

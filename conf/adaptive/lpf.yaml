@@ -1,0 +1,8 @@
+filter:
+  regions: auto
+  overlap: 0.35
+  halo: null
+  taper: gaspari_cohn
+  radius: auto
+jitter:
+  name: ensemble

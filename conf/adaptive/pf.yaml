@@ -1,0 +1,2 @@
+jitter:
+  name: ensemble
