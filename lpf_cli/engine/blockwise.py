@@ -176,9 +176,7 @@ class BlockEngine(Reruns):
             outcomes += found
         return self._finish(window, merge, adjust, outcomes)
 
-    def measure(
-        self, window: Window, step: Callable[[Seen], tuple[np.ndarray, ...]]
-    ) -> np.ndarray:
+    def measure(self, window: Window, step: Callable[[Seen], tuple[np.ndarray, ...]]) -> np.ndarray:
         """(numbers, blocks) The numbers that `step` finds for each block, on every rank."""
         view, home = self._stacks.views(window, stacked=True), self._stacks.at_home
         found = self.context.workers.map(lambda stack: (stack, step(view(stack))), home)

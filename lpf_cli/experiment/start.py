@@ -6,7 +6,11 @@ from lpf_cli.compute.streams import Purpose, stream
 from lpf_cli.errors import remark
 from lpf_cli.experiment.setup import Setup
 from lpf_cli.models.base import state_shape
+from lpf_cli.observations.keys import Observing
 from lpf_cli.results.checkpoint import Checkpoint
+
+USUAL_SIZES = (0.2, 1e4)
+"""Of observed values, in units of σ. Outside this, the default σ was surely not meant."""
 
 
 def initial_state(setup: Setup) -> Checkpoint:
@@ -20,6 +24,8 @@ def initial_state(setup: Setup) -> Checkpoint:
         states = setup.initial.read(setup.engine.mine, context.model.dtype)
     if _identical(setup, states) and not setup.config.estimate:
         _warn_of_identical_members(setup)
+    if _has_default_sigma(setup):
+        _check_units(setup, states)
     return Checkpoint(0, states, np.zeros(context.particles), truth)
 
 
@@ -49,3 +55,26 @@ def _warn_of_identical_members(setup: Setup) -> None:
         else "The model has no noise to part them, so observations have no effect."
     )
     remark(f"The members {source} are identical. {effect} Give them the spread of your doubt.")
+
+
+def _has_default_sigma(setup: Setup) -> bool:
+    """On a user's model. The built-in ones bring a σ that suits them."""
+    obs = setup.config.obs
+    if setup.config.model.name != "custom" or obs.sigma != Observing.sigma or obs.relative_sigma:
+        return False
+    return setup.twin or obs.sigma in setup.observer.observe(1, None).sigma
+
+
+def _check_units(setup: Setup, states: np.ndarray) -> None:
+    model, network, sigma = setup.context.model, setup.observer.sample(), Observing.sigma
+    predicted = network.predict(setup.engine.gather(network.read_all(states, model.dt)))
+    for field in np.unique(network.sites.field):
+        values = predicted[:, network.sites.field == field]
+        size = np.sqrt(np.mean(values**2))
+        if size > 0 and not USUAL_SIZES[0] < size / sigma < USUAL_SIZES[1]:
+            effect = "say next to nothing" if size < sigma else "count as all but exact"
+            remark(
+                f"obs.sigma is at its default of {sigma:g}, and the observed {model.fields[field]} "
+                f"starts at about {size:.2g}, so the observations {effect}. Give their error in "
+                f"the model's units, such as obs.sigma={(values.std() or size) / 10:.1g}."
+            )

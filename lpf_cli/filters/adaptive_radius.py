@@ -16,7 +16,7 @@ PATCHES = 1.0
 """Independent patches within the taper, for each member."""
 FREEDOM = 0.1
 """Degrees of freedom for signal in a block, for each member."""
-PATCH, LEAST = 1.4, 5.0
+PATCH, LEAST = 1.4, 7.0
 """The width of a patch and the least radius, in correlation lengths."""
 VOLUME = {1: 0.70, 2: 0.49}
 """The integral of the Gaspari–Cohn taper of radius one, by the number of dimensions."""

@@ -186,11 +186,15 @@ class Localizing(Merging):
             chosen.regions = min(PAPER_BLOCKS, grid.most_blocks)
         elif chosen.regions == "auto":
             width = block_width(grid, self.capacity * problem.members)
+            if self.taper == "exponential" or self.radius != "auto" or self.radius_km:
+                width = min(width, self._taper().reach(grid) / 4)
             chosen.regions = grid.blocks_of(max(width, 1))
         return chosen
 
     def blocks(self, grid: Grid) -> Blocks:
         assert self.regions != "auto"
+        return Blocks(grid, self.regions or 1, self.overlap, self.halo, self._taper())
+
+    def _taper(self) -> Taper:
         radius = 1.0 if self.radius == "auto" else self.radius  # Each cycle then sets its own.
-        taper = Taper(self.taper, self.alpha, radius, self.radius_km)
-        return Blocks(grid, self.regions or 1, self.overlap, self.halo, taper)
+        return Taper(self.taper, self.alpha, radius, self.radius_km)

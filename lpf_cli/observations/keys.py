@@ -42,7 +42,7 @@ _OPERATORS = f"{', '.join(OPERATORS)}, or your own as FILE.py:function"
 class Observing(PartKeys):
     every: int = key(10, "model steps in a cycle (r)", at_least(1))
     sigma: float | tuple[float, ...] = key(
-        0.05, "σ, or one for each of obs.field", between(1e-12, 1e12)
+        0.05, "σ, or one for each of obs.field", between(1e-30, 1e30)
     )
     relative_sigma: float = key(0.0, "adds this share of the value's size to σ", at_least(0))
     field: tuple[str, ...] | None = key(None, "observed fields; null: the model's last")
