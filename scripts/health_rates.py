@@ -56,7 +56,7 @@ def label(result: Result, truth: np.ndarray) -> str:
     late = slice(result.cycles // 2, None)
     error = np.sqrt(np.mean((result["history/mean"] - truth)[late] ** 2))
     spread = np.sqrt(np.mean(result["history/spread"][late] ** 2))
-    if error > 3 * spread and error > 2 * result.config["obs"]["sigma"]:
+    if error > 2 * spread and error > result.config["obs"]["sigma"]:
         return "lost"
     return "healthy" if 1 / 1.5 < spread / error < 1.5 else "in between"
 

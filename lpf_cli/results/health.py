@@ -9,8 +9,8 @@ from lpf_cli.results.reader import Result, spinup_of
 COLLAPSED_BELOW = 0.25
 DRIFTING_ABOVE = 0.01
 FEWEST_CYCLES = 5
-MISFIT = 4.0
-"""How many times larger, or smaller, the innovations' variance is in a run that has gone wrong."""
+TOO_LARGE, TOO_SMALL = 3.0, 0.25
+"""The innovations' variance over the expected one, in a run that has gone wrong."""
 EVIDENCE = 20.0
 """The log-likelihood ratio that raises an alarm."""
 INDEPENDENT = 10
@@ -47,14 +47,13 @@ def _misfit(result: Result, spinup: int | None, factor: float) -> str:
     seen = np.flatnonzero(~np.isnan(ratio))
     ratio, cycles = ratio[seen], result["cycle"][seen]
     freedom = np.minimum(result["diagnostics/observations"][seen], INDEPENDENT)
-    bounded = np.minimum(ratio, 2 * MISFIT)  # One wild value is no evidence of a trend.
-    evidence = freedom / 2 * (bounded * (1 - 1 / factor) - np.log(factor))
+    evidence = freedom / 2 * (ratio * (1 - 1 / factor) - np.log(factor))
+    most = EVIDENCE / FEWEST_CYCLES  # A few wild values are no trend.
+    evidence = np.clip(evidence, -most, most)
     first = int(np.searchsorted(seen, spinup_of(result, spinup)))
     late = _worst_stretch(evidence[first:])
-    start, stop = first + late.start, first + late.stop
-    if stop - start < min(FEWEST_CYCLES, max(len(seen) - first, 3)):
-        return ""
-    if evidence[start:stop].sum() < EVIDENCE:
+    stop = first + late.stop
+    if evidence[first:][late].sum() < EVIDENCE:
         return ""
     # It counts only after the spin-up, but may have begun before.
     start = int(np.argmax(np.cumsum(evidence[:stop][::-1])[::-1]))
@@ -65,7 +64,7 @@ def _misfit(result: Result, spinup: int | None, factor: float) -> str:
 
 
 def _too_large(result: Result, spinup: int | None) -> Alarm | None:
-    if not (finding := _misfit(result, spinup, MISFIT)):
+    if not (finding := _misfit(result, spinup, TOO_LARGE)):
         return None
     settings = result.config["filter"]
     if settings["name"] == "free":
@@ -80,13 +79,13 @@ def _too_large(result: Result, spinup: int | None) -> Alarm | None:
         remedies += ["a larger obs.sigma", "obs.reject=5 if some values are wild"]
     return Alarm(
         "overconfident",
-        f"The innovations are too large: the ensemble is overconfident or has lost the "
+        "The innovations are too large: the ensemble is overconfident or has lost the "
         f"observations. {finding} Try {_either(remedies)}.",
     )
 
 
 def _too_small(result: Result, spinup: int | None) -> Alarm | None:
-    if not (finding := _misfit(result, spinup, 1 / MISFIT)):
+    if not (finding := _misfit(result, spinup, TOO_SMALL)):
         return None
     remedies = ["a smaller obs.sigma"] * (result.config["obs"]["name"] == "file")
     remedies += ["a smaller filter.inflation"] * ("inflation" in result.config["filter"])
