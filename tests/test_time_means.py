@@ -32,6 +32,8 @@ def test_relative_errors_survive_a_truth_that_passes_through_zero(run):
         result = rewritten(run(LINEAR, "cycles=4"), rmse_mean=0.1, rb=0.1 / size, emre=0.2 / size)
     assert result.time_mean("analysis/rb", 0)[0] == pytest.approx(0.1 / size.mean())
     assert result.time_mean("analysis/emre", 0)[0] == pytest.approx(0.2 / size[size > 0].mean())
+    steady = rewritten(result, rb=[0.1, 0.2, 0.1, 0.3])
+    assert steady.time_mean("analysis/rb", 0)[0] == pytest.approx(0.175)
     exact = rewritten(result, rmse_mean=0, rb=0)
     assert exact.time_mean("analysis/rb")[0] == 0
 

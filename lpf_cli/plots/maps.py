@@ -12,7 +12,7 @@ from matplotlib.patches import Rectangle
 from lpf_cli.plots.canvas import LAND, centres, dimensions, limits_of, map_panels, paint, paint_map
 from lpf_cli.plots.labels import TimeAxis, label_space, moment, symbol, unit, with_unit
 from lpf_cli.plots.states import Layers, at_snapshot, draw_band, over_time, shared_limits
-from lpf_cli.plots.style import COLOURS, heading, legend_below, letter, panels
+from lpf_cli.plots.style import COLOURS, PAGE_WIDTH, heading, legend_below, letter, panels
 from lpf_cli.results.columns import observed_fields
 from lpf_cli.results.reader import Result
 
@@ -45,9 +45,8 @@ def maps(run: Result, label: str, peers: list[Result]) -> Figure | None:
     j, i = np.nonzero(run.snapshot("observed"))
     crowded = len(i) > FEW_SITES
     count = len(run.fields) * len(layers) + crowded
-    figure, grid = map_panels(
-        run, count, len(layers) if len(run.fields) > 1 else 3 if count % 2 else 2
-    )
+    columns = len(layers) if len(run.fields) > 1 else 2 + crowded
+    figure, grid = map_panels(run, count, columns)
     cells = [(k, field, name) for k, field in enumerate(run.fields) for name in layers]
     for axes, (k, field, name) in zip(grid, cells, strict=False):
         paint_map(axes, run, layers[name][k], shared_limits(compared, name, k), unit(run, field))
@@ -64,8 +63,7 @@ def maps(run: Result, label: str, peers: list[Result]) -> Figure | None:
 def _space_and_time(run: Result, label: str, peers: list[Result]) -> Figure:
     (cycles, x, layers), compared = over_time(run), [over_time(peer)[2] for peer in peers]
     rows = len(layers) // 2 + 1
-    figure, _ = panels(2 * rows * len(run.fields), 2, 1.7)
-    figure.clear()
+    figure = Figure((PAGE_WIDTH, 0.3 + 1.7 * rows * len(run.fields)), layout="constrained")
     grid, time = figure.add_gridspec(rows * len(run.fields), 2), TimeAxis([run])
     for k, field in enumerate(run.fields):
         for place, (name, values) in enumerate(layers.items()):

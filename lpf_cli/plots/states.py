@@ -43,10 +43,10 @@ def shared_limits(compared: list[Layers], name: str, field: int) -> Limits:
     return (0, high) if name == "spread" else (low, high)
 
 
-def draw_band(axes: Axes, x: np.ndarray, layers: Layers, stage: str = "analysis") -> None:
+def draw_band(axes: Axes, x: np.ndarray, layers: Layers) -> None:
     mean, spread, colour = layers["mean"], layers["spread"], COLOURS[0]
     band = mean - 2 * spread, mean + 2 * spread
     axes.fill_between(x, *band, color=colour, alpha=0.3, lw=0, label="± 2 standard deviations")
-    axes.plot(x, mean, color=colour, linewidth=0.9, label=f"{stage} mean")
+    axes.plot(x, mean, color=colour, linewidth=0.9, label="ensemble mean")
     if "truth" in layers:
         axes.plot(x, layers["truth"], color=COLOURS[1], linewidth=0.7, label="truth")

@@ -11,7 +11,7 @@ from lpf_cli.results.variables import OWN_DIAGNOSTIC
 _WITH_TRUTH = ("rmse_mean", "crps_domain", "spread_error", "rb", "emre", "res", "rmse", "crps")
 _HELD_OUT = ("holdout_rmse", "holdout_crps", "holdout_coverage_90")
 _WITHOUT_TRUTH = ("forecast_innovation_rms", "forecast_crps_obs", "innovation_rms", "crps_obs")
-_IF_ANY = ("rejected", "tempering_steps")
+_IF_ANY = ("rejected", "inflation", "radius", "tempering_steps")
 _PARAMETERS = {
     "mean": ("estimate", "the parameter's estimate at the last cycle"),
     "spread": ("uncertainty", "the standard deviation that the run states for it"),
@@ -36,7 +36,9 @@ def observed_fields(result: Result) -> list[str]:
         seen = np.isfinite(result["forecast/innovation_rms"]).any(axis=0)
         if seen.any():
             return [field for field, used in zip(result.fields, seen, strict=True) if used]
-    return list(result.config["obs"]["field"] or result.fields[-1:])
+    return list(
+        result.config["obs"]["field"] or [str(result.attrs.get("default_field", result.fields[-1]))]
+    )
 
 
 def columns_of(result: Result, stage: str = "analysis", spinup: int | None = None) -> list[Column]:

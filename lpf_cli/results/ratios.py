@@ -12,6 +12,9 @@ import numpy as np
 
 from lpf_cli.results.variables import STAGES
 
+NEAR_ZERO = 0.25
+"""A truth passes near zero if its size falls below this share of its mean size."""
+
 
 class Ratio(NamedTuple):
     """The series (top / bottom) ** power. Both are zero where it has no value."""
@@ -42,8 +45,10 @@ def ratio_of(name: str, read: Callable[[str], np.ndarray], particles: int) -> Ra
         if stage in STAGES and score in ("emre", "rb", "res"):
             error = read(f"{stage}/rmse_mean")
             size = error / read(f"{stage}/rb")  # Of the truth; unknown where there is no error.
-            size = np.where(np.isnan(size).all(axis=0), 1.0, size)
-            return Ratio.of(np.where((size == 0) & (score == "rb"), error, values * size), size)
+            top = np.where((size == 0) & (score == "rb"), error, values * size)
+            # The paper's plain mean stands while the truth keeps well away from zero.
+            dips = (size < NEAR_ZERO * Ratio.of(size).pooled(lambda a: a.sum(axis=0))).any(axis=0)
+            return Ratio.of(np.where(dips, top, values), np.where(dips, size, 1.0))
         if score in ("holdout_rmse", "holdout_crps", "holdout_coverage_90"):
             count, power = read(f"{stage}/holdout_count"), 0.5 if score == "holdout_rmse" else 1
             return Ratio.of(values ** (1 / power) * count, count, power)

@@ -11,7 +11,7 @@ from lpf_cli.results.columns import Column, columns_of, observed_fields, paramet
 from lpf_cli.results.comparison import Group, chosen_keys, mean_and_error, telling_keys
 from lpf_cli.results.health import alarms
 from lpf_cli.results.notes import remarks_on
-from lpf_cli.results.reader import Result, spinup_of
+from lpf_cli.results.reader import Result, is_forecast, spinup_of
 
 Table = list[list[str]]
 """A header, and rows."""
@@ -78,6 +78,7 @@ class Summary:
             raise InputError(f"There is no column '{name}'. {suggest(name, offered)}")
         self.columns = [offered[name] for name in dict.fromkeys(names or shown)]
         runs = [run for group in groups for run in group.runs]
+        stage = "forecast" if all(map(is_forecast, runs)) else stage
         self.caption = f"{stage.capitalize()} scores: means over {span(runs, spinup)}"
         self.caption += ", ± the standard error across seeds." if len(runs) > len(groups) else "."
 
