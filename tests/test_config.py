@@ -7,7 +7,9 @@ import pytest
 from helpers import SMALL, assert_same, config_of
 
 import lpf_cli
+from lpf_cli.cli.compose import compose
 from lpf_cli.cli.key_help import CONF, options
+from lpf_cli.cli.main import parse_run
 from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import from_yaml, to_yaml
 from lpf_cli.keys import declared
@@ -51,6 +53,12 @@ from lpf_cli.keys import declared
         ("obs=file obs.path=absent.csv", "not a file"),
         ("trace.point=[1,500]", "not on the grid"),
         ("spinup=100", "leaves none"),
+        ("estimate.forcing=3", "such as estimate.forcing.mean"),
+        ("estimate.forcing.std=1", "Did you mean 'estimate.forcing.sd'"),
+        ("estimate.forcing.mean=1", "estimate.forcing.sd is not set"),
+        ("estimate.a.sd=1 estimate.a.mean=0 estimate.a.min=1", "between the bounds"),
+        ("model=lorenz96 truth_model.forcng=1", "Did you mean 'truth_model.forcing'"),
+        ("model=lorenz96 truth_model.forcing=x", "truth_model.forcing must be a number"),
         ("snapshots=3", "is a section"),
         ("-m filter.regions=4,5", "Job 001_filter.regions=5"),
         ("-m seed=0,1 hydra/launcher=nope", "launchers are"),
@@ -166,6 +174,14 @@ def test_a_saved_config_reruns_exactly(run, words):
     again = run(f"--config {first.path.parent}/config.yaml")
     assert again.config == first.config
     assert_same(first, again)
+
+
+@pytest.mark.parametrize("date", ["2024-03-01", "2024-03-01 06:00:00", "20240301", "March 1, 2024"])
+def test_a_date_arrives_as_it_was_written(tmp_path, date):
+    (tmp_path / "my.yaml").write_text(f"start: {date}")
+    for words in (["--config", "my.yaml"], [f"start={date}"], ["-m", f"start={date}"]):
+        (job,) = compose(parse_run(words)).jobs
+        assert from_yaml(to_yaml(job.config), "").start == date
 
 
 @pytest.mark.parametrize("preset", options(CONF, "experiment"))

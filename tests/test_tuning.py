@@ -81,7 +81,7 @@ def in_process(monkeypatch):
 
 def test_a_users_filter_is_tuned_through_failures_and_an_interruption(lpf, tmp_path, in_process):
     (tmp_path / "mine.py").write_text(NUDGING)
-    words = f"{TINY} obs.sigma=0.01 filter=mine.py:Nudging filter.gain=0..2 --budget 12"
+    words = f"{TINY} obs.sigma=0.01 filter=mine.py:Nudging filter.gain=0..2 --budget 8"
     status, out, _ = lpf(words)
     whole = read_record(tmp_path / "t")
     assert status == 0

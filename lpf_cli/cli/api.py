@@ -61,7 +61,8 @@ def _lists_jobs(key: str, settings: Settings) -> bool:
     """Whether a value is several, for a key that is known to take one."""
     value, choice = settings[key], settings.get(key.partition(".")[0])
     if isinstance(value, str):
-        return "," in value and (key in DEFAULT_CHOICES or not is_text(key)) and "[" not in value
+        splits = key in DEFAULT_CHOICES or not is_text(key)
+        return splits and len(parse([f"{key}={value}"], sweeping=True)[0].get(key, ())) > 1
     if not isinstance(value, list | tuple | np.ndarray):
         return isinstance(value, range)
     # A user's class may take a list for a parameter that a built-in part has too.
