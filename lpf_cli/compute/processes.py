@@ -12,7 +12,8 @@ from typing import Generic, TypeVar
 
 from lpf_cli import remarks, usercode
 
-Thing, Out = TypeVar("Thing"), TypeVar("Out")
+Thing = TypeVar("Thing")
+Out = TypeVar("Out")
 _built: dict[bytes, object] = {}
 """In a worker, its copy."""
 
