@@ -9,7 +9,6 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from lpf_cli.arrays import read_only
-from lpf_cli.compute.streams import Purpose, stream
 from lpf_cli.engine.answers import Call
 from lpf_cli.engine.context import Context
 from lpf_cli.engine.copies import Copies, Memory
@@ -33,6 +32,7 @@ from lpf_cli.filters.window import (
     Window,
 )
 from lpf_cli.geometry.blocks import Blocks
+from lpf_cli.streams import Purpose, stream
 
 # A checkpoint holds a filter's memory by stack, so other values here need a migration.
 MOST_STACKED, STACKED_MATRICES, STACKED_STATES = 256, 80_000, 500_000

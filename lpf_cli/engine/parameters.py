@@ -16,7 +16,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import scipy
 
-from lpf_cli.compute.streams import Purpose, stream
 from lpf_cli.engine import sensitivity
 from lpf_cli.engine.context import Context
 from lpf_cli.engine.priors import Prior, PriorKeys
@@ -25,6 +24,7 @@ from lpf_cli.filters.window import Analysis, Window
 from lpf_cli.models.base import state_shape
 from lpf_cli.models.checks import check_attributes_count
 from lpf_cli.models.custom import ByAttribute
+from lpf_cli.streams import Purpose, stream
 
 if TYPE_CHECKING:
     from lpf_cli.engine.blockwise import BlockEngine

@@ -9,11 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from lpf_cli.compute.streams import Purpose, stream
 from lpf_cli.engine.context import Context
 from lpf_cli.filters.seen import Seen
 from lpf_cli.filters.window import Window
 from lpf_cli.geometry.blocks import Blocks
+from lpf_cli.streams import Purpose, stream
 
 
 def padded_entries(start: np.ndarray, stack: range) -> tuple[np.ndarray, np.ndarray]:

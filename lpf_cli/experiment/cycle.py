@@ -11,7 +11,6 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpf_cli.compute.streams import Purpose, stream
 from lpf_cli.engine.adaptation import Adapter
 from lpf_cli.engine.copies import Memory
 from lpf_cli.errors import RunError
@@ -24,6 +23,7 @@ from lpf_cli.filters.weights import Weights
 from lpf_cli.filters.window import Analysis, Window
 from lpf_cli.models.forecast import Fate
 from lpf_cli.results.checkpoint import Checkpoint
+from lpf_cli.streams import Purpose, stream
 
 PHASES = ("forecast", "observe", "analysis", "scores")
 

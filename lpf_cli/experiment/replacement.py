@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from lpf_cli.compute.streams import Purpose, stream
 from lpf_cli.engine.context import Context
 from lpf_cli.experiment.truth import BlowUp
 from lpf_cli.filters.weights import Weights
 from lpf_cli.filters.window import Window
 from lpf_cli.models.forecast import Fate
+from lpf_cli.streams import Purpose, stream
 
 
 def replace_lost(window: Window, context: Context, weightless: bool) -> Window:

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from lpf_cli.compute.streams import Purpose, stream
 from lpf_cli.compute.workers import Workers
 from lpf_cli.config.schema import Config
 from lpf_cli.engine.context import Context
@@ -15,6 +14,7 @@ from lpf_cli.models.base import Model, field_offset
 from lpf_cli.models.checks import check_behaviour
 from lpf_cli.models.forecast import Course, Fate, Forecaster
 from lpf_cli.observations.network import Network
+from lpf_cli.streams import Purpose, stream
 
 if TYPE_CHECKING:
     from lpf_cli.readers.states import StateFile

@@ -9,13 +9,13 @@ from functools import partial
 
 import numpy as np
 
-from lpf_cli.compute.streams import Purpose
 from lpf_cli.filters.base import Filter
 from lpf_cli.filters.jitter import JITTERS, Jitter, Temper
 from lpf_cli.filters.roughening import Roughened
 from lpf_cli.filters.seen import Seen
 from lpf_cli.filters.window import Analysis, Engine, Offspring, Window
 from lpf_cli.keys import Range, at_least, key
+from lpf_cli.streams import Purpose
 
 
 def _of_members(coefficients: np.ndarray) -> np.ndarray:

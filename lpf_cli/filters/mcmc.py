@@ -11,7 +11,6 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from lpf_cli.compute.streams import Purpose
 from lpf_cli.errors import InputError
 from lpf_cli.filters.jitter import JITTERS, Jitter, Temper
 from lpf_cli.filters.named import Diagnostic, Problem
@@ -19,6 +18,7 @@ from lpf_cli.filters.seen import Seen
 from lpf_cli.filters.window import Analysis, Engine, Rerun, Window
 from lpf_cli.keys import FRACTION, at_least, key
 from lpf_cli.models.forecast import Fate
+from lpf_cli.streams import Purpose
 
 RERUNS_RESCUED = Diagnostic("reruns of the window that were rescued and kept", np.int64(0), False)
 

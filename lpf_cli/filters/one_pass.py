@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from lpf_cli import kernels
-from lpf_cli.compute.streams import Purpose
 from lpf_cli.filters.ensemble_space import as_transform, shift_and_root, whitened
 from lpf_cli.filters.ienks import Ienks
 from lpf_cli.filters.seen import Seen
@@ -20,6 +19,7 @@ from lpf_cli.filters.steering import noise_directions, sensitivity
 from lpf_cli.filters.weights import normalise
 from lpf_cli.filters.window import Analysis, Engine, Window
 from lpf_cli.models.forecast import Fate
+from lpf_cli.streams import Purpose
 
 
 def one_pass(keys: Ienks, ess: float, window: Window, engine: Engine) -> Analysis:

@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lpf_cli.arrays import read_only
-from lpf_cli.compute.streams import Purpose
 from lpf_cli.filters.base import Filter
 from lpf_cli.filters.seen import Seen
 from lpf_cli.filters.weights import Weights
 from lpf_cli.geometry.blocks import Blocks
 from lpf_cli.models.base import Model
 from lpf_cli.observations.likelihood import Observations
+from lpf_cli.streams import Purpose
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from lpf_cli.compute.streams import Purpose, stream
 from lpf_cli.errors import InputError, remark
 from lpf_cli.geometry.grid import Grid
 from lpf_cli.models.base import (
@@ -15,6 +14,7 @@ from lpf_cli.models.base import (
     own_parameters,
     state_shape,
 )
+from lpf_cli.streams import Purpose, stream
 from lpf_cli.usercode import attempt
 
 

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from lpf_cli.compute.streams import Purpose, stream
 from lpf_cli.errors import InputError
 from lpf_cli.models.base import field_offset
 from lpf_cli.observations import holdout
@@ -13,6 +12,7 @@ from lpf_cli.observations.keys import Simulated
 from lpf_cli.observations.layouts import Layout
 from lpf_cli.observations.likelihood import Observations
 from lpf_cli.observations.network import Network
+from lpf_cli.streams import Purpose, stream
 
 LONGEST_ORBIT = 1000
 
