@@ -15,7 +15,7 @@ class River(Model):
     estimable = ("melt", "capacity", "evaporation", "drainage", "routing")
     melt, capacity, evaporation, drainage, routing = 3.0, 200.0, 3.0, 0.15, 0.6
 
-    def __init__(self, weather, rain_error=0.3, store_error=0.15, flow_error=0.05):
+    def __init__(self, weather, rain_error=0.3, store_error=0.2, flow_error=0.065):
         days = pd.read_csv(weather, comment="#")
         self.temperature, self.rain = days["tmean"].to_numpy(), days["Prec"].to_numpy()
         self.errors = np.array([rain_error, store_error, 0.02, flow_error])

@@ -12,7 +12,7 @@ obs:
   relative_sigma: 0.02
   noise: student_t
 filter: bootstrap
-particles: 500
+particles: 200
 spinup: 1826  # Scores start in 1984.
 estimate:
   melt: {sd: 1.5, min: 0}
