@@ -2,7 +2,7 @@
 
     T − c(t) ← memory · (T − c(t − δt)) + √(1 − memory²) · smooth noise
 
-The cycle c and the size of the noise come from the file's first two years.
+The cycle c comes from the file's first two years.
 """
 
 import numpy as np
@@ -19,9 +19,10 @@ def seasons(days):
 
 
 def smoother(degrees, scale):
-    """A matrix that gives white noise the correlation exp(−distance / scale)."""
-    distance = np.abs((np.subtract.outer(degrees, degrees) + 180) % 360 - 180)
-    return np.linalg.cholesky(np.exp(-distance.astype(float) / scale))
+    """A matrix that gives white noise the correlation (1 + r) exp(−r), r = distance / scale."""
+    angles = np.radians(degrees, dtype=float)
+    r = 2 * np.abs(np.sin(np.subtract.outer(angles, angles) / 2)) / np.radians(scale)
+    return np.linalg.cholesky((1 + r) * np.exp(-r))
 
 
 class Ocean(Model):
@@ -29,21 +30,20 @@ class Ocean(Model):
     dt = YEAR / 12  # In days.
     thread_safe = True
 
-    def __init__(self, history, start, memory=0.8, zonal=15.0, meridional=9.0):
+    def __init__(self, history, start, memory=0.7, size=0.7, zonal=8.0, meridional=5.0):
         past = xr.load_dataset(history).surface_temperature[:24]
         lon, lat = past.longitude.values, past.latitude.values
         self.grid = Grid.from_coordinates(x=lon, y=lat, sphere=True, mask=past[0].notnull())
         self.memory, self.noise_size, self.units = memory, self.grid.points, {"sst": "K"}
         terms = seasons((past.time.values - np.datetime64(start)) / np.timedelta64(1, "D"))
         self.cycle = np.tensordot(np.linalg.pinv(terms), past.values, 1)  # NaN on land.
-        self.size = np.std(past.values - np.tensordot(terms, self.cycle, 1), axis=0, ddof=5)
-        self.along, self.across = smoother(lon, zonal), smoother(lat, meridional)
+        self.along, self.across = size * smoother(lon, zonal), smoother(lat, meridional)
 
     def climate(self, time):
         return np.tensordot(seasons(time), self.cycle, 1)
 
     def anomaly(self, white):
-        return self.size * (self.across @ white.reshape(-1, 1, *self.grid.shape) @ self.along.T)
+        return self.across @ white.reshape(-1, 1, *self.grid.shape) @ self.along.T
 
     def initial(self, rng):
         return self.climate(0) + self.anomaly(rng.standard_normal(self.noise_size))[0]

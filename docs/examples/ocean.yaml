@@ -9,14 +9,15 @@ obs:
   path: ${installed:iris_sample_data}/sample_data/ostia_monthly.nc
   columns: {value: surface_temperature}
   every: 1
-  sigma: 0.1
+  sigma: 0.15
   holdout: 0.97
 filter:
   name: letkf
-  regions: 36
+  regions: 72
+  halo: 3
   taper: gaspari_cohn
-  radius_km: 3000
+  radius_km: 2500
   inflation: 1
-particles: 100
+particles: 200
 spinup: 0
 snapshots: {every: 1}

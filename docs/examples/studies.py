@@ -8,6 +8,7 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
+from ocean import Ocean
 from scipy.interpolate import RBFInterpolator
 
 import lpf_cli
@@ -18,7 +19,8 @@ def river(filtered, free):
     observed, low, high = (
         filtered[f"watched/{name}"][:, 0] for name in ("observed", "forecast_low", "forecast_high")
     )
-    scored = slice(filtered.spinup, None)
+    first = filtered.config["spinup"]
+    scored = slice(first, None)
     scores = {
         "CRPS, filter": filtered.time_mean("forecast/crps_obs")[-1],
         "CRPS, no filter": free.time_mean("forecast/crps_obs")[-1],
@@ -31,7 +33,7 @@ def river(filtered, free):
         [["flow"] * len(names), names], figsize=(10, 5.5), height_ratios=[2, 1], layout="constrained"
     )
     dates = np.datetime64("1978-12-31") + filtered["cycle"].astype("timedelta64[D]")
-    shown, flow = slice(filtered.spinup, filtered.spinup + 200), axes["flow"]
+    shown, flow = slice(first, first + 200), axes["flow"]
     for run, colour, label in ((free, "0.85", "no filter"), (filtered, "C0", "particle filter")):
         band = (run[f"watched/forecast_{end}"][shown, 0] for end in ("low", "high"))
         flow.fill_between(dates[shown], *band, color=colour, linewidth=0, label=label)
@@ -51,10 +53,8 @@ def river(filtered, free):
 
 def ocean(filtered, free):
     """The root mean square error on held-out cells, and a figure."""
-    model = lpf_cli.usercode.load(filtered.config["model"]["source"], "model")
-    keys = {k: v for k, v in filtered.config["model"].items() if k not in ("name", "source")}
-    model = model(**keys)
-    sst = xr.load_dataset(keys["history"]).surface_temperature[24 : 24 + filtered.cycles]
+    path, start = (filtered.config["model"][key] for key in ("history", "start"))
+    sst = xr.load_dataset(path).surface_temperature[24 : 24 + filtered.cycles]
     lon, lat = np.meshgrid(sst.longitude, sst.latitude)
     seen = filtered["snapshots/observed"][-1].astype(bool)
     held = sst[0].notnull().values & ~seen
@@ -66,7 +66,7 @@ def ocean(filtered, free):
         spline = RBFInterpolator(places[seen], maps[:, seen].T)
         return spline(places.reshape(-1, 3)).T.reshape(maps.shape)
 
-    climate = model.climate(filtered["time"])
+    climate = Ocean(path, start).climate(filtered["time"])
     estimates = {
         "filter": filtered["snapshots/mean"][:, 0],
         "no filter": free["snapshots/mean"][:, 0],
