@@ -37,7 +37,9 @@ def test_the_estimate_is_kalmans_on_a_linear_model(lpf, run, choice):
             mean + gain * (observed - mean[0]),
             covariance - np.outer(gain, covariance[0]),
         )
-    estimate, spread = last(run(words, choice, "estimate.drift.mean=0 estimate.drift.sd=1 particles=200"))
+    estimate, spread = last(
+        run(words, choice, "estimate.drift.mean=0 estimate.drift.sd=1 particles=200")
+    )
     exact = np.sqrt(covariance[1, 1])
     assert estimate[0] == pytest.approx(mean[1], abs=0.6 * exact)
     assert spread[0] == pytest.approx(exact, rel=0.25)

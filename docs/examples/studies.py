@@ -30,7 +30,10 @@ def river(filtered, free):
 
     names = list(filtered["parameter"])
     figure, axes = plt.subplot_mosaic(
-        [["flow"] * len(names), names], figsize=(10, 5.5), height_ratios=[2, 1], layout="constrained"
+        [["flow"] * len(names), names],
+        figsize=(10, 5.5),
+        height_ratios=[2, 1],
+        layout="constrained",
     )
     dates = np.datetime64("1978-12-31") + filtered["cycle"].astype("timedelta64[D]")
     shown, flow = slice(first, first + 200), axes["flow"]
@@ -76,9 +79,7 @@ def ocean(filtered, free):
     errors = {name: (maps - sst.values)[:, held] for name, maps in estimates.items()}
     scores = {f"RMSE, {name}": np.sqrt(np.mean(error**2)) for name, error in errors.items()}
 
-    figure, axes = plt.subplots(
-        3, figsize=(10, 6), height_ratios=[1, 1, 2], layout="constrained"
-    )
+    figure, axes = plt.subplots(3, figsize=(10, 6), height_ratios=[1, 1, 2], layout="constrained")
     month, date = filtered.cycles * 2 // 3, sst.time.values.astype("datetime64[M]")
     panels = {f"(a) OSTIA, {date[month]}": sst.values, "(b) filter": estimates["filter"]}
     for panel, (title, maps) in zip(axes, panels.items(), strict=False):
