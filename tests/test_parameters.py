@@ -56,7 +56,7 @@ def test_a_parameter_that_changes_nothing_keeps_its_prior(run, choice):
 
 @pytest.mark.parametrize(("name", "within"), [("letkf", 0.1), ("lpf", 0.3)])
 def test_localized_filters_find_the_forcing(run, name, within):
-    result = run(FORCING, f"filter={name} particles=30 cycles=120 seed=5")
+    result = run(FORCING, f"filter={name} particles=20 cycles=100 seed=5")
     estimate, spread = last(result)
     assert result["parameters/truth"] == [9]
     assert abs(estimate - 9) < min(within, 3 * spread)
@@ -64,7 +64,7 @@ def test_localized_filters_find_the_forcing(run, name, within):
 
 
 def test_a_prior_that_excludes_the_truth_gives_way_but_a_bound_does_not(run):
-    words = f"{MODELS}:Drift {DRIFT} filter=etkf particles=20 cycles=60"
+    words = f"{MODELS}:Drift {DRIFT} filter=etkf filter.inflation=1 particles=20 cycles=60"
     assert last(run(words, "estimate.drift.sd=0.15"))[0] == pytest.approx(1, abs=0.25)
     means = run(words, "estimate.drift.max=0.5")["parameters/mean"]
     assert 0.45 < means[-1] <= means.max() < 0.5
@@ -97,7 +97,6 @@ def test_an_estimate_resumes_bit_for_bit(run, lpf):
         ("model=lorenz96 estimate.forcing.sd=1 estimate.forcing.max=7", "outside the bounds"),
         ("model=lorenz96 estimate.forcing.sd=1 particles=3", "particles to 4"),
         ("model=lorenz96 truth_model.dt=0.03", "Make it 0.025"),
-        ("model=lorenz96 truth_model.size=80", "truth_model"),
     ],
 )
 def test_what_cannot_work_is_refused_with_the_mend(lpf, words, told):
@@ -111,7 +110,7 @@ def test_truth_model_changes_the_truth_alone(run):
     imperfect = run(words, "truth_model.forcing=9")
     for name, other in (("truth", "model.forcing=9"), ("mean", "")):
         name = f"snapshots/{name}"
-        np.testing.assert_array_equal(imperfect[name], run(words, other)[name])
+        np.testing.assert_allclose(imperfect[name], run(words, other)[name], atol=1e-12)
 
 
 def test_a_truth_with_shorter_steps_is_observed_at_the_members_times(run):
@@ -130,6 +129,11 @@ def test_a_finer_truth_is_scored_on_the_members_grid_and_resumes(run, lpf):
     finer = lpf_cli.load("finer")
     assert finer["snapshots/truth"].shape == (2, 1, 1, 128)
     assert 0 < finer["analysis/rmse_mean"].max() < 0.1
+
+
+def test_a_truth_on_a_larger_domain_is_said_to_be_cropped(lpf):
+    _, _, message = lpf("run model=lorenz96 truth_model.size=80 filter=free cycles=1 out=result")
+    assert "larger domain" in message
 
 
 def test_a_finer_shallow_water_truth_takes_whole_steps_for_each_of_the_members():

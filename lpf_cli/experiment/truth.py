@@ -111,6 +111,12 @@ def _regridder(source: Model, target: Model) -> Callable[[np.ndarray], np.ndarra
         f"The truth runs on {sizes[0]} cells. It is regridded to the members' {sizes[1]}, and "
         "observed and scored there."
     )
+    grids = source.grid, target.grid
+    if grids[0].x.length > grids[1].x.length + grids[1].x.spacing:
+        remark(
+            f"The truth has a larger domain ({grids[0].extent()}), not merely finer cells. Only "
+            f"the members' part of it is used ({grids[1].extent()})."
+        )
     return regrid
 
 
