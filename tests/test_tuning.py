@@ -9,6 +9,7 @@ from lpf_cli.cli import single
 from lpf_cli.cli.launch import Launcher
 from lpf_cli.config.storage import to_yaml
 from lpf_cli.errors import RunError
+from lpf_cli.tuning.objective import penalty
 from lpf_cli.tuning.record import Plan, Record, read_record
 from lpf_cli.tuning.search import importances, next_round
 from lpf_cli.tuning.space import Dimension
@@ -57,6 +58,12 @@ def test_a_lucky_leader_is_found_out_and_no_setting_is_tried_twice():
     record = searched([Dimension("a", low=1, high=5, whole=True)], error)
     assert record.best == {"a": 2}
     assert len(record.at("search")) == 1 + 5
+
+
+def test_a_narrow_ensemble_is_ranked_as_worse_up_to_a_cap(run):
+    words = "model=linear model.size=4 particles=20 cycles=10 filter=etkf threads=1"
+    assert penalty(run(words, "filter.inflation=1.6")) == 1
+    assert penalty(run(words, "filter.inflation=0.3")) == 1.2
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ from lpf_cli.results.reader import Result
 PREFERRED = ("analysis/rmse_mean", "analysis/holdout_crps", "forecast/crps_obs")
 """Against the truth, or held-out observations, or those that a forecast has not yet seen. An
 analysis's fit to the observations that it used is no score: it rewards copying them."""
+SAFE_SPREAD, MOST_PENALTY = 1.1, 1.2
 
 
 def series_to_score(result: Result, wanted: str | None) -> str:
@@ -38,3 +39,13 @@ def score(result: Result, series: str, spinup: int | None) -> float:
     means = np.atleast_1d(result.time_mean(series, spinup))
     means = means[means > 0]
     return float(np.exp(np.log(means).mean())) if len(means) else math.inf
+
+
+def penalty(result: Result) -> float:
+    """A factor on the error of an ensemble that has too little spread to be safe.
+
+    The lowest error on a few seeds lies where the spread is only just enough, and such settings
+    lose the truth on other seeds. The cap leaves alone a filter that is narrow at any setting.
+    """
+    ratio = score(result, "analysis/spread_error", None)
+    return min(max(SAFE_SPREAD / ratio, 1.0), MOST_PENALTY) if ratio < math.inf else MOST_PENALTY

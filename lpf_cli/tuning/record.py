@@ -28,6 +28,12 @@ class Trial:
     seed: int
     score: float | None = None
     """None until it has run, and infinite if it failed."""
+    penalty: float = 1.0
+
+    @property
+    def cost(self) -> float:
+        """What trials are ranked by."""
+        return (self.score or math.inf) * self.penalty
 
 
 @dataclass
@@ -70,11 +76,11 @@ class Record:
         return [t.score or math.inf for t in self.at(*stages) if t.settings == settings]
 
     def ranked(self, *stages: Stage) -> list[Settings]:
-        """The candidates, best first: those tried on most seeds, by their mean score."""
+        """The candidates, best first: those tried on most seeds, by their mean cost."""
 
         def standing(settings: Settings) -> tuple[bool, int, float]:
-            scores = self.scores(settings, *stages)
-            return math.inf in scores, -len(scores), statistics.fmean(scores)
+            costs = [trial.cost for trial in self.at(*stages) if trial.settings == settings]
+            return math.inf in costs, -len(costs), statistics.fmean(costs)
 
         tried = [t.settings for t in self.at("search") if t.settings or self.plan.start_competes]
         return sorted(tried, key=standing)

@@ -67,7 +67,7 @@ def _study(record: Record) -> optuna.Study:
             }
             shapes = {axis.name: _distribution(axis) for axis in space}
             study.add_trial(
-                optuna.trial.create_trial(params=place, distributions=shapes, value=trial.score)
+                optuna.trial.create_trial(params=place, distributions=shapes, value=trial.cost)
             )
     return study
 
