@@ -1,3 +1,3 @@
 filter:
   inflation: auto
-  rotation: true
+  rotation: auto

@@ -5,6 +5,6 @@ filter:
   taper: gaspari_cohn
   radius: auto
   inflation: auto
-  rotation: true
+  rotation: auto
   lag: 2
   finite_size: 0.2

@@ -5,4 +5,4 @@ filter:
   taper: gaspari_cohn
   radius: auto
   inflation: auto
-  rotation: true
+  rotation: auto

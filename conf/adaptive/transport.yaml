@@ -5,4 +5,3 @@ filter:
   taper: gaspari_cohn
   radius: auto
   inflation: auto
-  rotation: true

@@ -63,7 +63,7 @@ class Ienks(Spreading, Localizing):
 
     def settled(self, problem: Problem) -> Self:
         variables = len(problem.model.fields) * problem.model.grid.points
-        if self.regions is None and problem.members > variables:
+        if self.regions in (None, "auto") and problem.members > variables:
             return replace(self, regions=1).settled(problem)
         return super().settled(problem)
 

@@ -1,14 +1,17 @@
 """What keeps the ensemble of a Kalman step from growing too sure of itself."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
 from lpf_cli.filters.ensemble_space import random_rotation
-from lpf_cli.filters.named import Merging
+from lpf_cli.filters.named import Merging, Problem
 from lpf_cli.filters.seen import Seen
 from lpf_cli.keys import POSITIVE, Range, between, key
+
+MOST_ROTATED = 200
+"""Members up to which a rotation, at N³ operations, is cheap."""
 
 
 @dataclass
@@ -22,7 +25,9 @@ class Spreading(Merging):
         search=Range(1.001, 1.5, log=True, origin=1),
     )
     relaxation: float = key(0.0, "relaxation to prior spread", between(0, 1))
-    rotation: bool = key(False, "rotate the anomalies at random", search=[False, True])
+    rotation: bool | Literal["auto"] = key(
+        False, "rotate the anomalies at random; auto: where that helps", search=[False, True]
+    )
     obs_inflation: float = key(1.0, "factor on σ in the analysis", POSITIVE)
 
     matrices = 6
@@ -30,6 +35,14 @@ class Spreading(Merging):
     @property
     def adapted(self) -> set[str]:
         return super().adapted | ({"inflation"} if self.inflation == "auto" else set())
+
+    def settled(self, problem: Problem) -> Self:
+        chosen = super().settled(problem)
+        if self.rotation == "auto":
+            # A rotation would part each member from its passive fields.
+            free = problem.members <= MOST_ROTATED and not problem.model.passive_fields
+            chosen.rotation = free and self.inflation == "auto"
+        return chosen
 
     def inflation_of(self, seen: Seen) -> np.ndarray:
         """(blocks, 1, 1) Inflation makes up for what an analysis wrongly removes. So a block that
