@@ -115,7 +115,7 @@ def test_the_equivalent_observation_gives_the_exact_posterior_moments(choice):
     seen = replace(
         seen, observed=seen.network.predict(truth) + seen.sigma * seen.noise.draw(rng, 30)
     )
-    gaussian, _ = matched(seen, values, 0.2)
+    gaussian = matched(seen, values, 0.2)
     gain = 0.36 / (0.36 + gaussian.sigma**2)
 
     v = truth + np.sinh(np.linspace(-9, 9, 20_001))[:, None] * 1e-3
@@ -124,7 +124,7 @@ def test_the_equivalent_observation_gives_the_exact_posterior_moments(choice):
     mean = np.average(v, 0, density)
     spread = np.sqrt(np.average((v - mean) ** 2, 0, density))
     assert np.abs((1 + gain * (gaussian.observed - 1) - mean) / spread).mean() < 0.06
-    assert np.abs(0.6 * np.sqrt(1 - gain) / np.minimum(spread, 0.6) - 1).mean() < 0.12
+    assert np.abs(0.6 * np.sqrt(1 - gain) * (1 + gaussian.stretch) / spread - 1).mean() < 0.12
 
 
 def test_iterations_and_weights_each_pay(run):

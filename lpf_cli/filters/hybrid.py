@@ -14,7 +14,8 @@ from lpf_cli.errors import InputError
 from lpf_cli.filters.ienks import Ienks, block_means
 from lpf_cli.filters.named import FILTERS, Diagnostic, Problem
 from lpf_cli.filters.one_pass import one_pass
-from lpf_cli.filters.site_weights import matched
+from lpf_cli.filters.seen import Seen
+from lpf_cli.filters.site_weights import Matched, matched
 from lpf_cli.filters.window import Analysis, Engine, Window
 from lpf_cli.keys import FRACTION, between, key
 
@@ -37,13 +38,18 @@ class Hybrid(Ienks):
             raise InputError("filter.iterations=0 has no smoother. Raise it, or set filter.lag=0.")
         return super().settled(problem)
 
+    def spread(self, root: np.ndarray, seen: Seen) -> np.ndarray:
+        if isinstance(seen.observations, Matched):
+            root = root @ seen.observations.stretching(seen)
+        return super().spread(root, seen)
+
     def analyse(self, window: Window, engine: Engine) -> Analysis:
         if not self.iterations:
             return one_pass(self, self.ess, window, engine)
         observations, share = window.observations, np.zeros(engine.blocks.count)
         if not (observations.network.identity and observations.noise.gaussian):
-            observations, power = matched(observations, engine.gather(window.values), self.ess)
+            observations = matched(observations, engine.gather(window.values), self.ess)
             window = replace(window, observations=observations)
-            share = block_means(power, window, engine)
+            share = block_means(observations.power, window, engine)
         analysis = super().analyse(window, engine)
         return replace(analysis, diagnostics={**analysis.diagnostics, "particle_share": share})

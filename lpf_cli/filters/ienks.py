@@ -77,7 +77,7 @@ class Ienks(Spreading, Localizing):
     def analyse(self, window: Window, engine: Engine) -> Analysis:
         starts = recalled(window)
         noise = ProbedNoise(window, engine, self.steering, self.components)
-        window = noise.first_trial
+        window = noise.window
         steps, iterates, fit, deviations, count = self._iterate(window, engine, starts, noise)
 
         def final(seen: Seen) -> np.ndarray:
@@ -86,7 +86,7 @@ class Ienks(Spreading, Localizing):
             return as_transform(iterate.shift, root)
 
         adjust = self.relaxed if self.relaxation else None
-        paths = noise.paths((fit + deviations)[engine.mine])
+        paths = noise.steered(fit + deviations)
         starts, rerun = _rerun(window, engine, starts, final, paths, adjust)
         states = rerun.forecast
         if noise.unprobed is not None:

@@ -5,9 +5,12 @@ do not collapse, so they can take the exact likelihood, whatever its operator an
 move the mean by m and the variance from P to P', then so does a direct observation of v with
 
     precision τ = 1/P' − 1/P,    innovation = m · (1 + 1 / (τ P)).
+
+Weights may also widen the variance, as when a value could have either sign. No Gaussian
+observation does that, so the anomalies are stretched instead.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from statistics import NormalDist
 
@@ -15,6 +18,7 @@ import numpy as np
 
 from lpf_cli import kernels
 from lpf_cli.compute.workers import pieces
+from lpf_cli.filters.seen import Seen
 from lpf_cli.filters.weights import normalise
 from lpf_cli.observations.likelihood import Observations
 from lpf_cli.observations.noises.gaussian import Gaussian
@@ -25,26 +29,45 @@ PARTICLES = 240
 BANDWIDTH = 0.7
 """The width of the kernel around each member, as a share of the spread."""
 LEAST_PRECISION = 1e-3
-"""Of τ P. Weights may widen the variance, which no Gaussian observation does."""
+"""Of τ P, so that the mean still moves where the variance does not shrink."""
 SITES_AT_ONCE = 512
 
 
-def matched(
-    observations: Observations, values: np.ndarray, ess: float
-) -> tuple[Observations, np.ndarray]:
-    """Direct Gaussian observations, and the power of each likelihood that the weights took."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Matched(Observations):
+    """Direct Gaussian observations that stand for others."""
+
+    power: np.ndarray
+    """The power of each likelihood that the weights took."""
+    stretch: np.ndarray
+    """√(P'/P) − 1, where that is positive."""
+
+    def stretching(self, seen: Seen) -> np.ndarray:
+        """I + Σ_s taper_s · stretch_s · u_s u_sᵀ, with u_s the site's anomalies of length one."""
+        anomalies = seen.predicted - seen.predicted.mean(axis=1, keepdims=True)
+        units = anomalies / np.linalg.norm(anomalies, axis=1, keepdims=True).clip(1e-300)
+        stretch = seen.taper * self.stretch[seen.sites]
+        stretching = units * stretch[:, None] @ units.mT
+        # Sites that vary alike would add up. They count as if they were independent.
+        bound = np.linalg.norm(stretching, axis=(1, 2)).clip(1e-300)
+        limit = np.minimum(np.linalg.norm(stretch, axis=1) / bound, 1)
+        return np.eye(units.shape[1]) + limit[:, None, None] * stretching
+
+
+def matched(observations: Observations, values: np.ndarray, ess: float) -> Matched:
+    """From all members' `values` (members, sites)."""
     parts = [
         _matched(observations, sites, values[:, sites].T.astype(float), ess)
         for sites in pieces(len(observations), SITES_AT_ONCE)
     ]
-    observed, sigma, power = map(np.concatenate, zip(*parts, strict=True))
+    observed, sigma, power, stretch = map(np.concatenate, zip(*parts, strict=True))
     network = replace(observations.network, operator=Identity())
-    return Observations(network, observed, sigma, Gaussian()), power
+    return Matched(network, observed, sigma, Gaussian(), power=power, stretch=stretch)
 
 
 def _matched(
     observations: Observations, sites: slice, values: np.ndarray, ess: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, ...]:
     observed, sigma = observations.observed[sites], observations.sigma[sites]
     mean, spread = values.mean(axis=1), values.std(axis=1, ddof=1)
     varies = spread > 0
@@ -70,7 +93,8 @@ def _matched(
     shift += rest * slope * innovation / precision
 
     tau = np.maximum(precision - 1, LEAST_PRECISION)
-    return mean + varies * spread * shift * (1 + 1 / tau), spread / np.sqrt(tau), power
+    equivalent = mean + varies * spread * shift * (1 + 1 / tau)
+    return equivalent, spread / np.sqrt(tau), power, np.maximum(precision**-0.5 - 1, 0)
 
 
 def _particles(anomalies: np.ndarray) -> np.ndarray:

@@ -15,6 +15,8 @@ from lpf_cli.filters.window import Engine, Window
 
 NUDGE = 0.3
 """The size of a probe, in standard deviations of the noise."""
+UNSEEN = 0.1
+"""A variance at the sites, as a share of the error's, that an analysis would hardly correct."""
 
 
 @cache
@@ -46,7 +48,11 @@ class Effect(NamedTuple):
 
 
 class ProbedNoise:
-    """Each member's noise path, as amounts of the directions plus an unprobed rest."""
+    """Each member's noise path, as amounts of the directions plus an unprobed rest.
+
+    A rest that the observations can hardly see stays in the paths. Any other is taken out, and its
+    effect is `unprobed`, which costs one more run of the members.
+    """
 
     def __init__(self, window: Window, engine: Engine, shapes: int, components: int) -> None:
         self._engine = engine
@@ -55,18 +61,22 @@ class ProbedNoise:
         self._response = np.zeros((self.size, len(window.observations)))
         self.own = engine.gather(np.einsum("mtk,dtk->md", window.noise, self._directions))
         """(all members, directions) The amounts that the forecast had."""
-        self.first_trial = window
-        """The forecast without the rest."""
+        self.window = window
+        """The forecast, less the `unprobed` effect."""
         self.unprobed: Effect | None = None
-        if self.size < window.noise[0].size:
-            self.first_trial = trial = engine.rerun(window, noise=self.paths(self.own[engine.mine]))
+        if self.size < window.noise[0].size and self._rest_is_seen():
+            self.window = engine.rerun(window, noise=self.paths(self.own[engine.mine]))
             predict = window.observations.network.predict
-            at_sites = engine.gather(predict(window.values) - predict(trial.values))
+            at_sites = engine.gather(predict(window.values) - predict(self.window.values))
             with np.errstate(invalid="ignore"):  # Masked cells may hold anything.
-                self.unprobed = Effect(window.forecast - trial.forecast, at_sites)
+                self.unprobed = Effect(window.forecast - self.window.forecast, at_sites)
 
     def paths(self, amounts: np.ndarray) -> np.ndarray:
         return np.einsum("md,dtk->mtk", amounts, self._directions)
+
+    def steered(self, amounts: np.ndarray) -> np.ndarray:
+        """This process's members' paths, with these amounts in place of their own."""
+        return self.window.noise + self.paths((amounts - self.own)[self._engine.mine])
 
     def response(self, trial: Window, about: np.ndarray) -> np.ndarray:
         """The sensitivity around these amounts, or if the probes blow up the last one found."""
@@ -77,3 +87,9 @@ class ProbedNoise:
             else:
                 self.blew_up = True
         return self._response
+
+    def _rest_is_seen(self) -> bool:
+        """Judged by the first member's."""
+        rest = self._engine.gather(self.window.noise[:1])[:1] - self.paths(self.own[:1])
+        response = sensitivity(self.window, self._engine, rest) / self.window.observations.sigma
+        return not np.mean(response**2) < UNSEEN
