@@ -17,23 +17,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lpf_cli.filters.ensemble_space import shifts_and_root
+from lpf_cli.filters.linearization import Linearization
 
 MOST_WIDENING = 9.0
 LEAST_SPREAD = 0.01
 """Added to a trial's root, so that it can be divided out however precise the observations."""
-
-
-class Linearization(NamedTuple):
-    """A run of the members, at all the sites and in units of the error."""
-
-    innovation: np.ndarray
-    """(sites,) Had the noise along the directions been zero."""
-    from_start: np.ndarray
-    """(members, sites) The anomalies that the start states cause."""
-    unprobed: np.ndarray | None
-    """(members, sites) Those that the noise outside the directions causes."""
-    response: np.ndarray
-    """(directions, sites)"""
 
 
 class Iterate(NamedTuple):

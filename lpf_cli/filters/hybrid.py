@@ -11,7 +11,8 @@ from typing import Self
 import numpy as np
 
 from lpf_cli.errors import InputError
-from lpf_cli.filters.ienks import Ienks, block_means
+from lpf_cli.filters.ienks import Ienks
+from lpf_cli.filters.linearization import block_means
 from lpf_cli.filters.named import FILTERS, Diagnostic, Problem
 from lpf_cli.filters.one_pass import one_pass
 from lpf_cli.filters.seen import Seen

@@ -5,21 +5,21 @@ again. So the analysis is a solution of the model, and each run is a better plac
 than the last. `gauss_newton` has the step. Each observation is used once, in its own cycle.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from lpf_cli.filters.ensemble_space import as_transform
-from lpf_cli.filters.gauss_newton import Iterate, Linearization, Step, fitted_noise
-from lpf_cli.filters.lag import Starts, carried, recalled, to_keep
+from lpf_cli.filters.gauss_newton import Iterate, Step, fitted_noise
+from lpf_cli.filters.lag import Starts, carried, recalled, rerun_from, to_keep, transformed
+from lpf_cli.filters.linearization import block_shares, gaussian_sigma, linearized
 from lpf_cli.filters.mcmc import RERUNS_RESCUED
 from lpf_cli.filters.named import FILTERS, Diagnostic, Localizing, Problem
 from lpf_cli.filters.seen import Seen
 from lpf_cli.filters.spreading import Spreading
 from lpf_cli.filters.steering import ProbedNoise
-from lpf_cli.filters.window import Adjust, Analysis, Engine, Window
+from lpf_cli.filters.window import Analysis, Engine, Window
 from lpf_cli.keys import POSITIVE, Needs, Range, at_least, between, key
 from lpf_cli.models.forecast import Fate
 
@@ -27,6 +27,16 @@ CONVERGED = 0.3
 """The squared length of a last step, in posterior standard deviations, as a mean over blocks."""
 STEERS = Needs(lambda config: config.filter.steering > 0, "filter.steering above 0")
 ITERATES = Needs(lambda config: config.filter.iterations > 1, "filter.iterations above 1")
+
+
+class Solution(NamedTuple):
+    """The last step and its result, by stack of blocks, and each member's amounts of noise."""
+
+    steps: dict[int, Step]
+    iterates: dict[int, Iterate]
+    mean_noise: np.ndarray
+    deviations: np.ndarray
+    iterations: int
 
 
 @FILTERS.add("ienks")
@@ -78,24 +88,24 @@ class Ienks(Spreading, Localizing):
         starts = recalled(window)
         noise = ProbedNoise(window, engine, self.steering, self.components)
         window = noise.window
-        steps, iterates, fit, deviations, count = self._iterate(window, engine, starts, noise)
+        found = self._solve(window, engine, starts, noise)
 
         def final(seen: Seen) -> np.ndarray:
-            step, iterate = steps[seen.block[0]], iterates[seen.block[0]]
-            root = self.spread(iterate.root, seen) + step.coupling(deviations)
+            step, iterate = found.steps[seen.block[0]], found.iterates[seen.block[0]]
+            root = self.spread(iterate.root, seen) + step.coupling(found.deviations)
             return as_transform(iterate.shift, root)
 
         adjust = self.relaxed if self.relaxation else None
-        paths = noise.steered(fit + deviations)
-        starts, rerun = _rerun(window, engine, starts, final, paths, adjust)
+        paths = noise.steered(found.mean_noise + found.deviations)
+        starts, rerun = rerun_from(window, engine, starts, final, paths, adjust)
         states = rerun.forecast
         if noise.unprobed is not None:
             # The rest of the noise is updated where it has a place: in its effect on the states.
             centre = engine.mean(states).astype(states.dtype)
-            moved = _transformed(window, engine, final, centre + noise.unprobed.states)
+            moved = transformed(window, engine, final, centre + noise.unprobed.states)
             states = moved.states + (states - centre)
         told = {
-            "iterations": count,
+            "iterations": found.iterations,
             "reruns_rescued": np.count_nonzero(rerun.fates == Fate.RESCUED),
             "reruns_lost": np.count_nonzero(rerun.fates == Fate.LOST),
             "steering_skipped": noise.blew_up,
@@ -103,11 +113,10 @@ class Ienks(Spreading, Localizing):
         analysis = Analysis(states, rerun.parameters, window.weights, told)
         return self._with_past(analysis, starts, window)
 
-    def _iterate(
+    def _solve(
         self, window: Window, engine: Engine, starts: Starts, noise: ProbedNoise
-    ) -> tuple[dict[int, Step], dict[int, Iterate], np.ndarray, np.ndarray, int]:
-        """The last step and its result, the noise's mean and deviations, and the steps taken."""
-        sigma = self.obs_inflation * _gaussian_sigma(window, engine)
+    ) -> Solution:
+        sigma = self.obs_inflation * gaussian_sigma(window, engine)
         iterates: dict[int, Iterate] = {}
         fit, root = np.zeros(noise.size), np.eye(noise.size)
         trial, amounts = window, noise.own
@@ -121,10 +130,10 @@ class Ienks(Spreading, Localizing):
             return as_transform(iterate.shift, iterate.trial_root)
 
         for count in range(1, self.iterations + 1):
-            run = _linearized(trial, engine, noise, fit, amounts, sigma)
+            run = linearized(trial, engine, noise, fit, amounts, sigma)
             steps = engine.each(window, step_of)
             if noise.size:
-                shares = _shares(window, engine)
+                shares = block_shares(window, engine)
                 cost = engine.total({b: step.noise_cost(shares[b:]) for b, step in steps.items()})
                 fit, root = fitted_noise(cost / self.steering_inflation**2)
             iterates = {b: step.iterate(fit, self.finite_size) for b, step in steps.items()}
@@ -135,84 +144,11 @@ class Ienks(Spreading, Localizing):
                 break
             amounts = np.tile(fit, (engine.members, 1))
             paths = noise.paths(amounts[engine.mine])
-            trial = _rerun(window, engine, origin, trial_transform, paths)[1]
-        return steps, iterates, fit, (noise.own - noise.own.mean(axis=0)) @ root, count
+            trial = rerun_from(window, engine, origin, trial_transform, paths)[1]
+        return Solution(steps, iterates, fit, (noise.own - noise.own.mean(axis=0)) @ root, count)
 
     def _with_past(self, analysis: Analysis, starts: Starts, window: Window) -> Analysis:
         if not self.lag:
             return analysis
         kept, oldest = to_keep(starts, window, self.lag), min(starts)
         return replace(analysis, kept=kept, smoothed=starts[oldest], lag=window.cycle + 1 - oldest)
-
-
-def _gaussian_sigma(window: Window, engine: Engine) -> np.ndarray:
-    """Heavy tails widen the error of an outlier. To narrow the others' would be overconfident."""
-    observations = window.observations
-    if observations.noise.gaussian:
-        return observations.sigma
-    predicted = observations.network.predict(engine.gather(window.values))
-    innovation, variance = observations.observed - predicted.mean(axis=0), predicted.var(axis=0)
-    reweighted = observations.noise.equivalent_sigma(innovation, variance, observations.sigma)
-    return np.maximum(reweighted, observations.sigma)
-
-
-def _linearized(
-    trial: Window,
-    engine: Engine,
-    noise: ProbedNoise,
-    fit: np.ndarray,
-    amounts: np.ndarray,
-    sigma: np.ndarray,
-) -> Linearization:
-    """About the noise `fit`, from a trial whose members had these `amounts` of each direction."""
-    observations, response = trial.observations, noise.response(trial, fit)
-    predicted = observations.network.predict(engine.gather(trial.values)) - amounts @ response
-    mean = predicted.mean(axis=0)
-    innovation, unprobed = observations.observed - mean, None
-    if noise.unprobed is not None:
-        effect = noise.unprobed.predicted
-        innovation, unprobed = (
-            innovation - effect.mean(axis=0),
-            (effect - effect.mean(axis=0)) / sigma,
-        )
-    return Linearization(innovation / sigma, (predicted - mean) / sigma, unprobed, response / sigma)
-
-
-def block_means(at_sites: np.ndarray, window: Window, engine: Engine) -> np.ndarray:
-    """(blocks,) The mean over each block's sites, weighted by its taper."""
-    near, count = engine.blocks.neighbourhoods(window.observations.sites), engine.blocks.count
-    block = np.repeat(np.arange(count), np.diff(near.start))
-    total = np.bincount(block, near.taper * at_sites[near.site], count)
-    return total / np.bincount(block, near.taper, count).clip(1e-300)
-
-
-def _shares(window: Window, engine: Engine) -> np.ndarray:
-    """(blocks,) c_b such that Σ_b c_b · taper_b is about one at every site."""
-    near = engine.blocks.neighbourhoods(window.observations.sites)
-    return block_means(1 / np.bincount(near.site, near.taper).clip(1e-300), window, engine)
-
-
-def _transformed(
-    window: Window,
-    engine: Engine,
-    transform: Callable[[Seen], np.ndarray],
-    states: np.ndarray,
-    adjust: Adjust | None = None,
-) -> Analysis:
-    return engine.transform(window, lambda own, seen, rng: transform(seen), states, adjust)
-
-
-def _rerun(
-    window: Window,
-    engine: Engine,
-    starts: Starts,
-    transform: Callable[[Seen], np.ndarray],
-    paths: np.ndarray,
-    adjust: Adjust | None = None,
-) -> tuple[Starts, Window]:
-    """The starts, transformed and carried up to this window, and the window run from them."""
-    moved = {c: _transformed(window, engine, transform, starts[c], adjust) for c in sorted(starts)}
-    parameters = moved[max(starts)].parameters
-    starts = {cycle: engine.mended(each.states) for cycle, each in moved.items()}
-    starts = carried(starts, parameters, window, engine)
-    return starts, engine.rerun(window, starts[window.cycle], paths, parameters)

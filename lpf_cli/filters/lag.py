@@ -4,9 +4,12 @@ Without noise the oldest start decides all that follows, so it alone is kept, an
 rerun from it. With noise every start is kept and updated, and only the last window is rerun.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from lpf_cli.filters.window import Engine, Window
+from lpf_cli.filters.seen import Seen
+from lpf_cli.filters.window import Adjust, Analysis, Engine, Window
 
 Starts = dict[int, np.ndarray]
 
@@ -31,3 +34,29 @@ def to_keep(starts: Starts, window: Window, lag: int) -> dict[str, np.ndarray]:
     """What the next cycle needs of them."""
     cycles = [cycle for cycle in sorted(starts) if cycle > window.cycle + 1 - lag]
     return {f"start_{cycle}": starts[cycle] for cycle in cycles[: lag if window.noise.size else 1]}
+
+
+def transformed(
+    window: Window,
+    engine: Engine,
+    transform: Callable[[Seen], np.ndarray],
+    states: np.ndarray,
+    adjust: Adjust | None = None,
+) -> Analysis:
+    return engine.transform(window, lambda own, seen, rng: transform(seen), states, adjust)
+
+
+def rerun_from(
+    window: Window,
+    engine: Engine,
+    starts: Starts,
+    transform: Callable[[Seen], np.ndarray],
+    paths: np.ndarray,
+    adjust: Adjust | None = None,
+) -> tuple[Starts, Window]:
+    """The starts, transformed and carried up to this window, and the window run from them."""
+    moved = {c: transformed(window, engine, transform, starts[c], adjust) for c in sorted(starts)}
+    parameters = moved[max(starts)].parameters
+    starts = {cycle: engine.mended(each.states) for cycle, each in moved.items()}
+    starts = carried(starts, parameters, window, engine)
+    return starts, engine.rerun(window, starts[window.cycle], paths, parameters)
