@@ -41,7 +41,12 @@ class Step:
     """Some blocks' step from the iterate `before`, which was run to give `run`."""
 
     def __init__(
-        self, run: Linearization, sites: np.ndarray, taper: np.ndarray, before: Iterate | None
+        self,
+        run: Linearization,
+        sites: np.ndarray,
+        taper: np.ndarray,
+        shares: np.ndarray,
+        before: Iterate | None,
     ) -> None:
         self.degrees = len(run.from_start) - 1
         scale = np.sqrt(taper / self.degrees)[:, None]
@@ -57,13 +62,12 @@ class Step:
             anomalies += run.unprobed.T[sites].mT * scale
         self.anomalies, self.columns = self.inflation * anomalies, columns
         self.gains, self.root = shifts_and_root(self.anomalies, columns)
+        self.noise_cost = self._noise_cost(shares) if len(run.response) else np.zeros((1, 1))
 
-    def noise_cost(self, shares: np.ndarray) -> np.ndarray:
+    def _noise_cost(self, shares: np.ndarray) -> np.ndarray:
         """The matrix C of Σ_b c_b · min_w J_b = (−q, 1) C (−q, 1)ᵀ."""
         residuals = self.columns - self.anomalies.mT @ self.gains
-        terms = np.concatenate([self.gains, residuals], axis=1) * np.sqrt(
-            shares[: len(residuals), None, None]
-        )
+        terms = np.concatenate([self.gains, residuals], axis=1) * np.sqrt(shares[:, None, None])
         terms = terms.reshape(-1, terms.shape[2])
         return self.degrees * terms.T @ terms
 

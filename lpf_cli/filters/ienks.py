@@ -24,7 +24,7 @@ from lpf_cli.keys import POSITIVE, Needs, Range, at_least, between, key
 from lpf_cli.models.forecast import Fate
 
 CONVERGED = 0.3
-"""The squared length of a last step, in posterior standard deviations, as a mean over blocks."""
+"""The squared length of a last step, in posterior standard deviations, for a typical block."""
 STEERS = Needs(lambda config: config.filter.steering > 0, "filter.steering above 0")
 ITERATES = Needs(lambda config: config.filter.iterations > 1, "filter.iterations above 1")
 
@@ -120,10 +120,12 @@ class Ienks(Spreading, Localizing):
         iterates: dict[int, Iterate] = {}
         fit, root = np.zeros(noise.size), np.eye(noise.size)
         trial, amounts = window, noise.own
+        shares = block_shares(window, engine)
         origin = {max(starts): starts[max(starts)]}
 
         def step_of(seen: Seen) -> Step:
-            return Step(run, seen.sites, seen.taper, iterates.get(seen.block[0]))
+            before = iterates.get(seen.block[0])
+            return Step(run, seen.sites, seen.taper, shares[seen.block], before)
 
         def trial_transform(seen: Seen) -> np.ndarray:
             iterate = iterates[seen.block[0]]
@@ -132,15 +134,16 @@ class Ienks(Spreading, Localizing):
         for count in range(1, self.iterations + 1):
             run = linearized(trial, engine, noise, fit, amounts, sigma)
             steps = engine.each(window, step_of)
+            distance, last_fit = 0.0, fit
             if noise.size:
-                shares = block_shares(window, engine)
-                cost = engine.total({b: step.noise_cost(shares[b:]) for b, step in steps.items()})
+                cost = engine.total({b: step.noise_cost for b, step in steps.items()})
                 fit, root = fitted_noise(cost / self.steering_inflation**2)
+                distance = float(np.sum(np.linalg.solve(root, fit - last_fit) ** 2))
             iterates = {b: step.iterate(fit, self.finite_size) for b, step in steps.items()}
             if count == self.iterations:
                 break
-            distance = engine.total({b: steps[b].distance(iterates[b]).sum() for b in steps})
-            if distance < CONVERGED * engine.blocks.count:
+            of_starts = engine.total({b: steps[b].distance(iterates[b]).sum() for b in steps})
+            if distance + of_starts / max(np.count_nonzero(shares), 1) < CONVERGED:
                 break
             amounts = np.tile(fit, (engine.members, 1))
             paths = noise.paths(amounts[engine.mine])
