@@ -2,7 +2,7 @@
 filter:
   lag: 2
   iterations: 10
-  finite_size: 0.35
+  finite_size: 0.1
   rotation: true
 tuned_for:
   - {particles: 5..100}

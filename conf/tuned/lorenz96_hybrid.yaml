@@ -1,15 +1,23 @@
-# One choice for all the Lorenz-96 benchmarks with 40 members, made on seeds below 5.
+# Tuned for 40 members, on seeds below 5.
 filter:
   regions: ${quotient:${model.size},10}
-  halo: 5
+  halo: 3
   taper: gaspari_cohn
   radius: 20
-  lag: 2
-  iterations: 10
-  finite_size: 0.35
-  inflation: 1.02
+  lag: 3
+  iterations: 1
+  inflation: 1.025
+  rotation: true
 tuned_for:
+  - particles: 35..100
+    filter: {regions: 1, inflation: 1.015}
+  - particles: 35..100
+    model.dt: 0.02
+    obs: {name: grid, points: 20, every: 20, sigma: 0.7071}
+    filter: {regions: 1, lag: 2, iterations: 10, finite_size: 0.35, inflation: 1.0}
   - {particles: 20..100, model.size: any, obs.noise: any, obs.dof: any}
   - {particles: 30..100, obs.operator: log_abs}
-  - {particles: 30..100, model.dt: 0.02, obs: {name: grid, points: 20, every: 20, sigma: 0.7071}}
-  - {particles: 30..100, model.size: 80, obs: {name: grid, points: 40, every: 2, noise: laplace}}
+  - particles: 30..100
+    model.size: 80
+    obs: {name: grid, points: 40, every: 2, noise: laplace}
+    filter: {regions: 5, inflation: 1.035}

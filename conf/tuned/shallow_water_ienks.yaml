@@ -1,14 +1,23 @@
-# Tuned for regime S, grid32 and 50 members, on seeds below 5.
+# Tuned for regime S and 50 members, on seeds below 5.
 filter:
   merge: vorticity
   regions: 144
-  overlap: 0.4
+  halo: 3
   taper: gaspari_cohn
-  radius: 14
-  inflation: 1.03
-  obs_inflation: 1.5
+  radius: 8
+  inflation: 1.04
+  obs_inflation: 1.8
   iterations: 2
-  steering: 4
-  components: 15
+  components: 16
 tuned_for:
   - {particles: 25..400}
+  - particles: 25..400
+    obs: {name: strip}
+    filter:
+      regions: 100
+      halo: 5
+      radius: 32
+      inflation: 1.0
+      relaxation: 0.4
+      obs_inflation: 4.5
+      steering_inflation: 0.7

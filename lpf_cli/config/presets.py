@@ -1,8 +1,9 @@
 """Default settings for a filter: tuned ones where they were tuned, and adaptive ones elsewhere.
 
 conf/tuned/MODEL_FILTER.yaml lists under `tuned_for` the set-ups that it suits, each by how it
-differs from the model's standard one. A key there has a value, a range `LOW..HIGH` or `any`. A
-file without that list suits every set-up. Where none suits, conf/adaptive/FILTER.yaml goes on top.
+differs from the model's standard one. A key there has a value, a range `LOW..HIGH` or `any`. The
+first entry that suits counts, and may have filter settings of its own. A file without that list
+suits every set-up. Where none suits, conf/adaptive/FILTER.yaml goes on top.
 """
 
 import math
@@ -60,8 +61,9 @@ def for_filter(
         if listed is None:
             return tuned
         standard, config = set_ups()
-        if any(_suits(flatten(differences), standard, config) for differences in listed):
-            return tuned
+        for entry in map(flatten, listed):
+            if _suits(entry, standard, config):
+                return tuned | {k: v for k, v in entry.items() if k.startswith("filter.")}
     return (tuned or {}) | (_read(conf / "adaptive" / f"{name}.yaml") or {})
 
 
