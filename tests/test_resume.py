@@ -175,7 +175,8 @@ def test_format_1_opens_and_resumes(lpf, run, tmp_path):
     extended, fresh = lpf_cli.load("old"), run("--config old/config.yaml")
     for name in set(stored.keys()) - {"timing/seconds"}:
         if stored[name].dtype.kind in "fi":
-            # Another processor may round differently.
+            # The old cycles keep the old weighted spread. Another processor may round differently.
+            rows = slice(-1, None) if "spread" in name or name.endswith("/res") else ...
             np.testing.assert_allclose(
-                extended[name], fresh[name], rtol=1e-7, atol=1e-9, err_msg=name
+                extended[name][rows], fresh[name][rows], rtol=1e-7, atol=1e-9, err_msg=name
             )
