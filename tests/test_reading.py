@@ -48,7 +48,11 @@ def test_summary_shows_what_was_varied_fits_the_terminal_and_explains(lpf, run, 
     scores = [name.removesuffix("_x") for header in headers for name in header[3:]]
     assert {"rmse_mean", "crps", "emre"} <= set(scores)
     assert scores == [line.split()[0] for line in lines if re.match(r"  \w+  ", line)]
-    assert "filter.inflation" in json.loads(lpf("summary . --format json")[1])[0]
+    monkeypatch.setenv("COLUMNS", "40")
+    narrow = lpf("summary .")[1].splitlines()
+    assert narrow[0].split() == ["#", "filter", "obs.sigma", "seeds"]
+    assert max(map(len, narrow)) <= 40
+    assert "filter.regions" in json.loads(lpf("summary . --format json")[1])[0]
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ def _fitted(table: Table, labels: int) -> str:
 
 def _wrapped(text: str, indent: int = 2) -> str:
     return textwrap.fill(
-        text, max(_width(), indent + 20), subsequent_indent=" " * indent, break_on_hyphens=False
+        text, max(_width(), indent + 15), subsequent_indent=" " * indent, break_on_hyphens=False
     )
 
 

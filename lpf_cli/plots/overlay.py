@@ -34,12 +34,11 @@ def by_cycle(name: str, index: int | None = None) -> Curve:
     """A variable's column, or else its mean over blocks."""
 
     def curve(run: Result) -> tuple[np.ndarray, Ratio]:
-        *parts, power = parts_of(run, name)
-        top, bottom = (
-            part.reshape(run.cycles, -1).sum(axis=1) if index is None else part[:, index]
-            for part in map(np.asarray, parts)
-        )
-        return run["cycle"], Ratio(top, bottom, float(power))
+        def column(part: np.ndarray) -> np.ndarray:
+            return part.reshape(run.cycles, -1).sum(axis=1) if index is None else part[:, index]
+
+        top, bottom, power = parts_of(run, name)
+        return run["cycle"], Ratio(column(top), column(bottom), power)
 
     return curve
 
@@ -59,7 +58,13 @@ def _samples(group: Group, panel: Panel, time: TimeAxis) -> tuple[np.ndarray, np
     def add_up(values: np.ndarray) -> np.ndarray:
         return bin_sums(values[: len(x)].astype(float), width)
 
-    return Ratio.of(x).pooled(add_up), np.stack([each.pooled(add_up) for each in series]), width
+    samples = np.stack([each.pooled(add_up) for each in series])
+    # The seeds' mean is a ratio of sums too, and they keep their scatter about it.
+    if len(series) > 1:
+        top = np.sum([add_up(each.top) for each in series], axis=0)
+        bottom = np.sum([add_up(each.bottom) for each in series], axis=0)
+        samples += (top / bottom) ** series[0].power - samples.mean(axis=0)
+    return Ratio.of(x).pooled(add_up), samples, width
 
 
 def overlay(groups: list[Group], wanted: list[Panel], columns: int = 3) -> Figure | None:

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import json
 from collections.abc import Iterable
 from html import escape
 
@@ -76,7 +77,9 @@ def _notes(groups: list[Group], remarks: list[str], spinup: int | None) -> str:
     keys, parts = telling_keys(groups), [_list(remarks)] * bool(remarks)
     for group in groups:
         found = [
-            f"Seed {r.config['seed']}: {note}" for r in group.runs for note in notes(r, spinup)
+            f"Seed {run.config['seed']}: {note}"
+            for run in group.runs
+            for note in json.loads(run.attrs.get("remarks", "[]")) + notes(run, spinup)
         ]
         if found:
             opened = " open" * (len(groups) <= FEW_GROUPS)

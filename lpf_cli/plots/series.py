@@ -122,10 +122,6 @@ def spectra(groups: list[Group], stage: str, spinup: int | None) -> Figure | Non
     return overlay(groups, [panel(field, *kind) for field in _fields(groups) for kind in kinds])
 
 
-def own_diagnostics(run: Result) -> list[str]:
-    return [name for name in run if meaning_of(run, name) == OWN_DIAGNOSTIC]
-
-
 def diagnostics(groups: list[Group], stage: str, spinup: int | None) -> Figure | None:
     runs = [run for group in groups for run in group.runs]
 
@@ -144,8 +140,9 @@ def diagnostics(groups: list[Group], stage: str, spinup: int | None) -> Figure |
         return any(name in run and np.nan_to_num(run[name]).any() for run in runs)
 
     texts = {f"diagnostics/{name}": text for name, text in _DIAGNOSTICS.items()}
-    texts = {name: text for name, text in texts.items() if happened(name)}
-    for name in (name for run in runs for name in own_diagnostics(run)):
+    assimilated = happened("diagnostics/observations")
+    texts = {name: text for name, text in texts.items() if assimilated and happened(name)}
+    for name in (name for run in runs for name in run if meaning_of(run, name) == OWN_DIAGNOSTIC):
         texts[name] = name.partition("/")[2], "mean of blocks"
     wanted = [Panel(*text, name, by_cycle(name)) for name, text in texts.items()]
     if happened("diagnostics/rescued") or happened("diagnostics/lost"):

@@ -29,10 +29,24 @@ def number(value: float, error: float = np.nan) -> str:
     return " ± ".join(f"{round(x, -place):.{max(-place, 0)}f}" for x in (value, error))
 
 
+def _cell(column: Column, mean: float, error: float) -> str:
+    """A parameter may be known to more digits than a score."""
+    precise = column.score in ("estimate", "truth") and math.isfinite(mean) and not error > 0
+    return f"{mean:.5g}" if precise else number(mean, error)
+
+
 def fitted(table: Table, labels: int, width: int) -> list[Table]:
-    """A table in parts of up to `width` characters. Each repeats the first `labels` columns."""
+    """A table in parts of up to `width` characters, which repeat its first `labels` columns.
+
+    Labels that would take half the width get a part of their own, and the rows are numbered.
+    """
     sizes = [max(map(len, column)) + 2 for column in zip(*table, strict=True)]
     room, starts = width + 2 - sum(sizes[:labels]), [labels]
+    if labels > 1 and room < min(width / 2, sum(sizes[labels:])):
+        numbered = [[str(number or "#"), *row] for number, row in enumerate(table)]
+        settings = [row[: labels + 1] for row in numbered]
+        values = [row[:1] + row[labels + 1 :] for row in numbered]
+        return fitted(settings, 1, width) + fitted(values, 1, width)
     for column in range(labels + 1, len(sizes)):
         if sum(sizes[starts[-1] : column + 1]) > room:
             starts.append(column)
@@ -86,7 +100,7 @@ class Summary:
         table = [[*self.keys, "seeds", *(column.name for column in self.columns)]]
         for group, means in zip(self.groups, self.means, strict=True):
             settings = [group.text(key) or "–" for key in self.keys]
-            cells = [number(*means.get(column.name, (np.nan,))) for column in self.columns]
+            cells = [_cell(c, *means.get(c.name, (np.nan, np.nan))) for c in self.columns]
             table.append([*settings, str(len(group.runs)), *cells])
         return table
 
