@@ -39,7 +39,8 @@ def test_summary_gives_the_mean_and_standard_error_across_seeds(lpf, sweep):
 def test_summary_shows_what_was_varied_fits_the_terminal_and_explains(lpf, run, monkeypatch):
     for name, sigma in (("etkf", 1), ("letkf", 2)):
         for seed in range(2):
-            run(f"model=lorenz96 cycles=3 filter={name} obs.sigma={sigma} seed={seed}")
+            words = f"filter={name} filter.inflation=1.0{sigma} obs.sigma={sigma} seed={seed}"
+            run("model=lorenz96 cycles=3 particles=10", words)
     monkeypatch.setenv("COLUMNS", "70")
     lines = lpf("summary .")[1].splitlines()
     assert max(map(len, lines)) <= 70
@@ -52,7 +53,7 @@ def test_summary_shows_what_was_varied_fits_the_terminal_and_explains(lpf, run, 
     narrow = lpf("summary .")[1].splitlines()
     assert narrow[0].split() == ["#", "filter", "obs.sigma", "seeds"]
     assert max(map(len, narrow)) <= 40
-    assert "filter.regions" in json.loads(lpf("summary . --format json")[1])[0]
+    assert "filter.inflation" in json.loads(lpf("summary . --format json")[1])[0]
 
 
 @pytest.mark.parametrize(
