@@ -45,10 +45,10 @@ WORDS = ["overconfident", "underconfident", "collapsed", "drifting"]
 
 
 def run(folder: Path, words: str, *more: str) -> Result:
-    if (folder / "run.h5").exists():
-        return lpf_cli.load(folder)
-    cycles = ["cycles=120"] * ("cycles=" not in words)
-    return lpf_cli.run([*words.split(), *more, *cycles, "threads=1", f"out={folder}"])
+    if not (folder / "run.h5").exists():
+        cycles = ["cycles=120"] * ("cycles=" not in words)
+        lpf_cli.run([*words.split(), *more, *cycles, "threads=1", f"out={folder}"])
+    return lpf_cli.load(folder)
 
 
 def label(result: Result, truth: np.ndarray) -> str:
@@ -74,8 +74,8 @@ def labelled_runs(folder: Path, seed: int) -> Iterator[tuple[str, Result]]:
     path, table = folder / f"{seed}.csv", np.stack([cycle, x, values], -1).reshape(-1, 3)
     np.savetxt(path, table, "%.7g", ",", header="cycle,x,value", comments="")
     for sigma, name in STATED_SIGMAS.items():
-        words = (f"seed={seed}", "obs=file", f"obs.path={path}", f"obs.sigma={sigma}")
-        result = run(folder / f"file{sigma}_{seed}", RECORDED, *words)
+        more = (f"seed={seed}", "obs=file", f"obs.path={path}", f"obs.sigma={sigma}")
+        result = run(folder / f"file{sigma}_{seed}", RECORDED, *more)
         yield name or label(result, truth["history/truth"]), result
 
 

@@ -25,8 +25,8 @@ def dimensions(run: Result) -> int:
 def limits_of(arrays: Iterable[np.ndarray], signed: bool = False) -> Limits:
     """A scale that holds all but the extremes of each array; about zero if they change sign."""
     finite = [values[np.isfinite(values)] for values in arrays]
-    ends = [np.percentile(values, [0.2, 99.8]) for values in finite if values.size] or [0, 1]
-    low, high = float(np.min(ends)), float(np.max(ends))
+    ends = [np.percentile(values, [0.2, 99.8]) for values in finite if values.size]
+    low, high = (float(np.min(ends)), float(np.max(ends))) if ends else (0.0, 1.0)
     bound = max(-low, high, 1e-30)
     if signed or min(-low, high) > 0.2 * bound:
         return -bound, bound

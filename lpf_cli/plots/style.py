@@ -8,9 +8,11 @@ from typing import TypedDict
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.style import context as style_context
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.typing import ColorType, LineStyleType
 
@@ -41,7 +43,7 @@ _SETTINGS = {
 
 @contextmanager
 def page_style() -> Iterator[None]:
-    with mpl.rc_context(_SETTINGS), np.errstate(all="ignore"):
+    with style_context(_SETTINGS), np.errstate(all="ignore"):
         yield
 
 
@@ -72,7 +74,7 @@ def letter(figure: Figure) -> None:
 
 def legend_below(figure: Figure) -> Figure:
     """One legend for the labels of all panels."""
-    found = {}
+    found: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         found |= dict(zip(labels, handles, strict=True))
