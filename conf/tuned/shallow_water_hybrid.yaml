@@ -17,7 +17,7 @@ tuned_for:
       regions: 100
       halo: 5
       radius: 32
-      inflation: 1.0
+      inflation: 1.03
       relaxation: 0.4
-      obs_inflation: 4.5
-      steering_inflation: 0.7
+      obs_inflation: 4
+      steering_inflation: 0.75
