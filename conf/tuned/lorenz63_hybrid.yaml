@@ -3,6 +3,5 @@ filter:
   lag: 2
   iterations: 10
   finite_size: 0.1
-  rotation: true
 tuned_for:
   - {particles: 5..100}
