@@ -21,7 +21,7 @@ class TwoLayers(Model):
         self.stepped = pyqg_jax.steppers.SteppedModel(self.qg, stepper)
         self.spin_up = spin_up
 
-    @partial(jax.jit, static_argnums=(0, 2))
+    @partial(jax.jit, static_argnums=0)
     def run(self, state, steps):
         start = self.qg.create_initial_state(jax.random.key(0)).update(q=state[::-1])
         end = jax.lax.fori_loop(
@@ -36,4 +36,4 @@ class TwoLayers(Model):
         return self.run(1e-6 * rng.standard_normal((2, *self.grid.shape), self.dtype), self.spin_up)
 
     def advance(self, states, noise):
-        return jax.vmap(lambda state: self.run(state, noise.shape[1]))(states)
+        return jax.numpy.stack([self.run(state, noise.shape[1]) for state in states])
