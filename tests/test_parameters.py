@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from helpers import ROOT, assert_same, config_of
 from scipy import stats
+from test_mpi import on_ranks
 
 import lpf_cli
 from lpf_cli.engine.priors import Prior
@@ -139,3 +140,11 @@ def test_a_truth_on_a_larger_domain_is_said_to_be_cropped(lpf):
 def test_a_finer_shallow_water_truth_takes_whole_steps_for_each_of_the_members():
     config = config_of("model.burn_in=0 truth_model.size=192")
     assert truth_model(config, config.model.build(config.regime)).dt == 0.0005
+
+
+def test_an_estimate_is_the_same_over_mpi(run):
+    pytest.importorskip("mpi4py")
+    words = f"{FORCING} truth_model.forcing=10 filter=letkf particles=10 cycles=4"
+    process = on_ranks(2, f"run {words} out=ranks")
+    assert process.returncode == 0, process.stderr
+    np.testing.assert_allclose(last(lpf_cli.load("ranks")), last(run(words)), rtol=1e-9)

@@ -37,11 +37,13 @@ def river(filtered, free):
     )
     dates = np.datetime64("1978-12-31") + filtered["cycle"].astype("timedelta64[D]")
     shown, flow = slice(first, first + 200), axes["flow"]
-    for run, colour, label in ((free, "0.85", "no filter"), (filtered, "C0", "particle filter")):
+    for run, colour, label in ((free, "0.85", "no filter"), (filtered, "#6baed6", "particle filter")):
         band = (run[f"watched/forecast_{end}"][shown, 0] for end in ("low", "high"))
         flow.fill_between(dates[shown], *band, color=colour, linewidth=0, label=label)
     flow.plot(dates[shown], observed[shown], "k.", markersize=3, label="recorded")
     flow.set(yscale="log", ylabel="discharge (m³/s)")
+    flow.set_yticks([10, 30, 100, 300], ["10", "30", "100", "300"])
+    flow.minorticks_off()
     flow.set_title("(a) 90% intervals of the one-day forecast", loc="left")
     flow.legend(frameon=False, ncols=3)
     years = 1979 + filtered["cycle"] / 365.25
@@ -91,9 +93,9 @@ def ocean(filtered, free):
     figure.colorbar(image, ax=axes[:2], label="anomaly (K)", pad=0.01)
     for name, error in errors.items():
         axes[2].plot(date, np.sqrt(np.mean(error**2, axis=1)), label=name)
-    axes[2].set(ylabel="RMSE (K)", ylim=(0, None))
+    axes[2].set(ylabel="RMSE (K)", ylim=(0, 1.3 * axes[2].get_ylim()[1]))
     axes[2].set_title("(c) error on the held-out cells", loc="left")
-    axes[2].legend(frameon=False, ncols=2)
+    axes[2].legend(frameon=False, ncols=4, loc="upper center")
     return scores, figure
 
 
