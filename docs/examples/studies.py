@@ -37,7 +37,7 @@ def river(filtered, free):
     )
     dates = np.datetime64("1978-12-31") + filtered["cycle"].astype("timedelta64[D]")
     shown, flow = slice(first, first + 200), axes["flow"]
-    for run, colour, label in ((free, "0.85", "no filter"), (filtered, "#6baed6", "particle filter")):
+    for run, colour, label in ((free, "0.85", "no filter"), (filtered, "#6baed6", "filter")):
         band = (run[f"watched/forecast_{end}"][shown, 0] for end in ("low", "high"))
         flow.fill_between(dates[shown], *band, color=colour, linewidth=0, label=label)
     flow.plot(dates[shown], observed[shown], "k.", markersize=3, label="recorded")
