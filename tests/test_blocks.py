@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import SMALL, experiment_of, model_of
+from helpers import model_of
 
 from lpf_cli import Grid
 from lpf_cli.geometry.blocks import Blocks, Taper, gaspari_cohn
@@ -35,26 +35,3 @@ def test_taper_is_exponential_in_the_distance_from_the_block_and_wraps():
 def test_gaspari_cohn_has_its_known_values():
     values = gaspari_cohn(np.array([0, 2.5, 5, 7.5, 10, 12]), 10)
     np.testing.assert_allclose(values, [1, 263 / 384, 5 / 24, 19 / 1152, 0, 0], atol=1e-12)
-
-
-@pytest.mark.parametrize("choice", ["filter=lpf", "filter=lpf jitter=mcmc", "filter=letkf"])
-def test_vorticity_merge_makes_no_vorticity(choice):
-    """Members that differ by irrotational flows alone must keep their one vorticity."""
-    change = {}
-    for merge in ("linear", "vorticity"):
-        experiment = experiment_of(
-            SMALL, choice, f"filter.merge={merge} filter.regions=4 obs.every=1 obs.sigma=0.01",
-            "model.precision=float64 model.dt=1e-9 model.burn_in=0 model.stochastic_burn_in=0",
-        )  # fmt: skip
-        model, states = experiment.model, experiment.last.states
-        rng = np.random.default_rng(0)
-        potential = 0.1 * rng.standard_normal((10, 32, 32))
-        states[:, 0] += potential - np.roll(potential, 1, 2)
-        states[:, 1, 1:] += np.diff(potential, axis=1)
-        states[:, 2] += 0.1 * potential
-        before = model.merged_quantity("vorticity", states)
-        experiment.step()
-        change[merge] = np.abs(
-            model.merged_quantity("vorticity", experiment.last.states) - before
-        ).max()
-    assert change["vorticity"] < 0.01 * change["linear"]

@@ -16,8 +16,10 @@ LAYERS = [
     {"observations"},
     {"filters"},
     {"engine"},
-    {"config", "plots"},
-    {"experiment", "tuning"},
+    {"config"},
+    {"experiment"},
+    {"tuning"},
+    {"plots"},
     {"cli"},
 ]
 

@@ -5,9 +5,9 @@ import time
 
 import numpy as np
 
+from lpf_cli.arrays import pieces
 from lpf_cli.compute.machine import allowed_cores, share_of_cores
 from lpf_cli.compute.team import Item, Team
-from lpf_cli.compute.workers import pieces
 from lpf_cli.errors import InputError
 
 _ERROR_TAG = 1

@@ -6,12 +6,10 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import TypeVar
 
+from lpf_cli.arrays import pieces
+
 Item = TypeVar("Item")
 Out = TypeVar("Out")
-
-
-def pieces(count: int, size: int) -> list[slice]:
-    return [slice(start, min(start + size, count)) for start in range(0, count, max(size, 1))]
 
 
 @contextmanager

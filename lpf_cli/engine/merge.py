@@ -14,8 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpf_cli import kernels
-from lpf_cli.arrays import read_only
-from lpf_cli.compute.workers import pieces
+from lpf_cli.arrays import pieces, read_only
 from lpf_cli.engine.context import Context
 from lpf_cli.engine.stacks import Stacks, padded_entries
 from lpf_cli.filters.window import Adjust

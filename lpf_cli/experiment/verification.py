@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lpf_cli.compute.workers import pieces
+from lpf_cli.arrays import pieces
 from lpf_cli.engine.context import Context
 from lpf_cli.experiment.screening import Entries, Screened
 from lpf_cli.filters.weights import Weights

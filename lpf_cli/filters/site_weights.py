@@ -17,7 +17,7 @@ from statistics import NormalDist
 import numpy as np
 
 from lpf_cli import kernels
-from lpf_cli.compute.workers import pieces
+from lpf_cli.arrays import pieces
 from lpf_cli.filters.seen import Seen
 from lpf_cli.filters.weights import normalise
 from lpf_cli.observations.likelihood import Observations

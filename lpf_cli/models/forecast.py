@@ -10,7 +10,8 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from lpf_cli.compute.workers import Workers, pieces
+from lpf_cli.arrays import pieces
+from lpf_cli.compute.workers import Workers
 from lpf_cli.models.base import Model, OutOfPlaceModel, call_with, finite, own_parameters
 
 Out = TypeVar("Out")

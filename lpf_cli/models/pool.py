@@ -15,8 +15,9 @@ from itertools import chain, pairwise
 
 import numpy as np
 
+from lpf_cli.arrays import pieces
 from lpf_cli.compute.processes import Processes
-from lpf_cli.compute.workers import Workers, pieces
+from lpf_cli.compute.workers import Workers
 from lpf_cli.errors import describe, remark
 from lpf_cli.models.base import Model
 from lpf_cli.models.forecast import Course, Forecast, Forecaster, Reader
