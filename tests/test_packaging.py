@@ -69,7 +69,7 @@ def test_imports_run_one_way():
         for module in imports_of(path):
             top, inner, *_ = [*module.split("."), ""]
             assert layer in only_in.get(top, {layer}), (path, module)
-            if top == "lpf_cli" and inner != "__version__":
+            if top == "lpf_cli" and inner not in ("", "__version__"):
                 assert level[inner] <= level[layer], (path, module)
 
 
