@@ -59,7 +59,7 @@ def test_a_saved_config_keeps_its_numbers_away_from_the_tuned_set_up(tmp_path):
 
 def test_blocks_stay_small_beside_a_radius_that_the_user_gives():
     setup = experiment_of(L96, "particles=400 filter.radius=8").setup
-    assert (setup.filter.regions, setup.filter.adapted) == (20, {"inflation"})
+    assert (setup.filter.regions, setup.filter.adapted) == (10, {"inflation"})
 
 
 @pytest.mark.parametrize("members, sites", [(30, 8), (8, 30)])

@@ -1,9 +1,9 @@
 """Blocks and a taper that hold as much as N members can describe.
 
-Two things limit the radius. The members must span the errors within it, so it holds about as many
-independent patches of the grid as there are members. And each degree of freedom that a block's
-observations determine adds a sampling error of 1/N, so those stay a small share of N. But it
-always reaches as far as the correlations plainly do.
+Each degree of freedom that a block's observations determine adds a sampling error of 1/N, so the
+radius keeps those to a small share of N. That has two bounds, counted in independent patches of
+the grid. The members must span the errors within the taper, so it holds no more patches than there
+are members. And it always holds a few, however precise the observations are.
 """
 
 import math
@@ -12,12 +12,14 @@ import numpy as np
 
 from lpf_cli.geometry.grid import Grid
 
-PATCHES = 1.0
-"""Independent patches within the taper, for each member."""
+PATCHES = (0.12, 1.0)
+"""The fewest and the most patches within the taper, for each member."""
 FREEDOM = 0.1
 """Degrees of freedom for signal in a block, for each member."""
-PATCH, LEAST = 1.4, 7.0
-"""The width of a patch and the least radius, in correlation lengths."""
+PATCH = 1.4
+"""The width of a patch, in correlation lengths."""
+SHORTEST = 2.0
+"""The least radius, in patches."""
 VOLUME = {1: 0.70, 2: 0.49}
 """The integral of the Gaspari–Cohn taper of radius one, by the number of dimensions."""
 RUNGS = 4
@@ -57,10 +59,10 @@ def correlation_length(first: np.ndarray, second: np.ndarray) -> float:
 
 def limits(grid: Grid, members: float, length: float) -> tuple[float, float]:
     """The least and the largest radius, given the correlation `length`."""
-    count = dimensions(grid)
-    spanned = max(PATCH * length, 1) * (PATCHES * members / VOLUME[count]) ** (1 / count)
-    largest = min(spanned, 4 * max(grid.shape))
-    return min(LEAST * length, largest), largest
+    count, patch = dimensions(grid), max(PATCH * length, 1)
+    patches = (np.multiply(PATCHES, members) / VOLUME[count]) ** (1 / count)
+    least, largest = np.minimum(patch * np.maximum(patches, SHORTEST), 4 * max(grid.shape))
+    return least, largest
 
 
 def supported(grid: Grid, members: float, radius: float, freedom: np.ndarray) -> float:

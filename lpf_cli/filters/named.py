@@ -187,7 +187,7 @@ class Localizing(Merging):
         elif chosen.regions == "auto":
             width = block_width(grid, self.capacity * problem.members)
             if self.taper == "exponential" or self.radius != "auto" or self.radius_km:
-                width = min(width, self._taper().reach(grid) / 4)
+                width = min(width, self._taper().reach(grid) / 2)
             chosen.regions = grid.blocks_of(max(width, 1))
         return chosen
 
