@@ -7,4 +7,5 @@ filter:
   inflation: auto
   rotation: auto
   lag: 2
+  iterations: 4
   finite_size: 0.2

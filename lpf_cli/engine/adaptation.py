@@ -30,6 +30,8 @@ class Adapter:
         self._engine, self._model = engine, engine.model
         self._inflates, self._localizes = "inflation" in chosen.adapted, "radius" in chosen.adapted
         self._members = engine.members * chosen.capacity
+        # Rescaling point by point would undo a model's own merge.
+        self._restrains = getattr(chosen, "merge", "linear").lower() == "linear"
 
     def adapt(self, window: Window, remembered: Mapping[str, np.ndarray]) -> Adapted:
         engine, told, memory = self._engine, {}, dict(remembered)
@@ -87,7 +89,7 @@ class Adapter:
         No variable ends up wider than both its forecast and the widest observed cell of its field.
         Otherwise one that is neither observed nor damped would widen without end.
         """
-        if window.inflation is None:
+        if window.inflation is None or not self._restrains:
             return
         mean, variance = self._moments(states)
         sites, by_field = window.observations.sites, variance.reshape(len(variance), -1)
