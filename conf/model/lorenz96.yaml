@@ -6,7 +6,7 @@ defaults:
 model:
   name: lorenz96
   size: 40
-  start_forcing: 8.0
+  start_forcing: ${model.forcing}  # So a truth with another forcing starts among the members.
 obs:
   every: 1
   sigma: 1.0

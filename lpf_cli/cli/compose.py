@@ -105,7 +105,8 @@ def _standard(model: str) -> Config:
     """A built-in model as it comes."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return build(Config, _without_hydra(config_loader(CONF), [f"model={model}"])[0])
+        values, _ = _without_hydra(config_loader(CONF), [f"model={model}"])
+    return build(Config, _resolved(values))
 
 
 class Layers(NamedTuple):
