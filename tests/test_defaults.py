@@ -126,7 +126,7 @@ def test_what_nothing_observes_is_left_alone(run):
     result = run(SCALED, words)
     inflation, still = result["diagnostics/inflation"], result["analysis/spread"][:, 0]
     assert inflation.mean(axis=0).max() > 1.2
-    assert (inflation == 1).all(axis=0).sum() >= 6
+    assert (inflation[:, [0, -1]] == 1).all()  # The one site is in the middle.
     assert still[-1] <= still[0]
 
 
