@@ -67,6 +67,7 @@ def against_kalman(words, lag, cycles):
 def test_without_noise_it_is_the_kalman_smoother_to_rounding(model, lag, iterations):
     words = f"{model} obs=grid2 obs.every=2 obs.sigma=0.4 obs.dropout=0.5 particles=9 filter=ienks"
     words += f" filter.iterations={iterations} filter.rotation=true"
+    words += " filter.inflation=1 filter.finite_size=0"
     for members, mean, variance in against_kalman(words, lag, 12):
         np.testing.assert_allclose(members.mean(axis=0), mean, atol=1e-9)
         np.testing.assert_allclose(members.var(axis=0, ddof=1), variance, atol=1e-9)
