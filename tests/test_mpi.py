@@ -46,10 +46,12 @@ def particles(folder):
         (2, f"model={ROOT}/tests/user_models.py:Fragile model.limit=1", 0),
         (2, "filter=letkf filter.relaxation=0.2 cycles=1", 1e-5),
         (3, "filter=hybrid cycles=1", 1e-4),
+        (2, "model=lorenz96 filter=hybrid obs.operator=abs filter.iterations=3", 1e-6),
+        (3, "model=linear filter=ienks filter.regions=4 filter.lag=2 filter.steering=1", 1e-6),
     ],
 )
 def test_ranks_give_the_one_process_run(run, ranks, choice, tolerance):
-    words = f"{'cycles=4' if 'Fragile' in choice else SMALL} particles=11 {choice}"
+    words = f"{'cycles=4' if 'model=' in choice else SMALL} particles=11 {choice}"
     alone = run(words)
     done = on_ranks(ranks, f"run {words} out=shared")
     assert done.returncode == 0, done.stderr

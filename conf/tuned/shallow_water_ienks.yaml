@@ -1,12 +1,13 @@
 # Tuned for regime S and 50 members, on seeds below 5.
 filter:
   merge: vorticity
-  regions: 144
-  halo: 3
+  regions: 256
+  halo: 2
   taper: gaspari_cohn
   radius: 8
-  inflation: 1.04
-  obs_inflation: 1.8
+  inflation: 1.07
+  obs_inflation: 1.9
+  steering_inflation: 0.75
   iterations: 2
   components: 16
 tuned_for:
@@ -20,4 +21,3 @@ tuned_for:
       inflation: 1.03
       relaxation: 0.4
       obs_inflation: 4
-      steering_inflation: 0.75
