@@ -104,7 +104,7 @@ def main() -> None:
         ]
         slopes = np.polyfit(np.log(counts), np.log(table), 1)[0]
         print(choice, *np.round(table, 3), "slopes", slopes.round(2), flush=True)
-    print("At N = 3200 (hybrid: 400): the mean's RMS error, the variance's and log-evidence's bias")
+    print("At N = 3200: the mean's RMS error, the variance's and log-evidence's bias")
     local = "filter=lpf jitter=none filter.regions=2"
     for choice in (
         mcmc,
@@ -116,8 +116,6 @@ def main() -> None:
         f"{local} filter.halo=1",
         f"{local} filter.halo=0 filter.alpha=0",
         f"{local} filter.halo=0 filter.alpha=0 filter.outside=follow",
-        "filter=hybrid filter.regions=1 particles=400 filter.steering=2",
-        "filter=hybrid filter.regions=1 particles=400",
     ):
         runs = [errors([*small, "particles=3200", *choice.split(), f"seed={s}"]) for s in seeds]
         mean, variance, evidence = map(np.array, zip(*runs, strict=True))

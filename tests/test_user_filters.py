@@ -120,6 +120,7 @@ def tags_after_a_cycle(words):
     ("choice", "expected"),
     [
         ("filter=letkf filter.inflation=1.5 filter.relaxation=0.3", range(9)),
+        ("filter=ienks filter.lag=2 filter.inflation=1.5", range(9)),
         (f"{THEIRS}:EtkfByUpdate", range(9)),
         (f"{THEIRS}:Reversing", range(9)[::-1]),
         (f"{THEIRS}:ReversingByUpdate", range(9)[::-1]),

@@ -18,6 +18,7 @@ tuned_for:
       regions: 100
       halo: 5
       radius: 32
-      inflation: 1.03
+      inflation: 1.0
       relaxation: 0.4
-      obs_inflation: 4
+      obs_inflation: 4.5
+      steering_inflation: 0.7
