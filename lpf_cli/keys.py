@@ -231,7 +231,8 @@ def _unknown(name: str, root: type) -> UnknownKey:
         return UnknownKey(name, f"{name} does not apply here: it is for {top}={'|'.join(owners)}.")
     names = [other for other, _ in known] + list(fields_of(root))
     close = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.8)
-    close += [other for other in names if other.rpartition(".")[2] == leaf]
+    namesakes = [other for other in names if other.rpartition(".")[2] == leaf]
+    close += sorted(namesakes, key=names.count, reverse=True)  # The most widely shared first.
     close += difflib.get_close_matches(name.lower(), names, n=1)
     advice = f"Did you mean '{close[0]}'?" if close else "`lpf run --help` lists the keys."
     return UnknownKey(name, f"There is no key '{name}'. {advice}")

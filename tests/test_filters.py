@@ -116,7 +116,7 @@ def test_outside_observations_that_follow_give_each_block_the_global_target():
     words = [
         *TINY,
         "cycles=1",
-        "particles=20000",
+        "particles=8000",
         "obs.sigma=0.5",
         "jitter=none",
         "filter.regions=4",

@@ -10,7 +10,7 @@ import lpf_cli
 from lpf_cli.cli import launch
 from lpf_cli.results.folder import jobs_of
 
-PLATE = f"model={ROOT}/tests/user_models.py:Plate"
+PLATE = f"model={ROOT}/tests/user_models.py:Plate filter=etkf"
 
 
 @pytest.mark.parametrize("launcher", ["basic", "joblib", "submitit_local"])

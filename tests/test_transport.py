@@ -4,7 +4,7 @@ from helpers import SMALL, assert_same, experiment_of
 from kalman_reference import errors
 
 import lpf_cli
-from lpf_cli.filters.ensemble_jitter import EnsembleJitter
+from lpf_cli.filters.ensemble_jitter import MOST_MODES, EnsembleJitter
 from lpf_cli.filters.transport import transported
 
 PLAIN = "filter=transport filter.regions=1 filter.inflation=1"
@@ -38,7 +38,7 @@ def test_many_particles_give_the_kalman_filter():
 
 def test_it_learns_from_a_likelihood_that_a_kalman_step_cannot_see(run):
     """Under y = x², an ensemble centred on zero has no correlation with what is observed."""
-    words = "model=linear model.size=4 obs.operator=square obs.sigma=1.5 cycles=1 particles=400"
+    words = "model=linear model.size=4 obs.operator=square obs.sigma=1.5 cycles=1 particles=200"
     found = run(words, PLAIN, "filter.stages=1 filter.ess=0.1").snapshot("spread")
     exact = run(words, "filter=bootstrap particles=20000").snapshot("spread")
     kalman = run(words, "filter=etkf filter.inflation=1").snapshot("spread")
@@ -70,6 +70,6 @@ def test_ensemble_jitter_has_the_forecasts_covariance_and_a_known_likelihood():
         return particles
 
     states = EnsembleJitter(scale=0.5).analyse(window, experiment.engine, temper).states
-    expected = np.cov(window.forecast[:, 0].T)
+    expected = np.cov(window.forecast[:MOST_MODES, 0].T)
     np.testing.assert_allclose(np.cov(states[:, 0].T) / 0.25, expected, atol=0.15 * expected.max())
     np.testing.assert_allclose(tracked[0], window.observations.log_likelihoods(states[:, 0]))

@@ -59,9 +59,20 @@ def config_loader(conf: Path) -> ConfigLoaderImpl:
     return ConfigLoaderImpl(create_config_search_path(str(conf)))
 
 
-def _without_hydra(loader: ConfigLoaderImpl, choices: list[str]) -> tuple[Settings, Settings]:
-    """The config for some choices, and each group's option. Hydra's section triples the time."""
-    overrides, files = loader._parse_overrides_and_create_caching_repo("config", choices)
+def _without_hydra(conf: Path, choices: tuple[str, ...]) -> tuple[Settings, Settings]:
+    """The config for some choices, and each group's option."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        # The built-in files never change, and a notebook may start hundreds of runs.
+        load = _load if conf == CONF else _load.__wrapped__
+        return copy.deepcopy(load(conf, choices))
+
+
+@functools.cache
+def _load(conf: Path, choices: tuple[str, ...]) -> tuple[Settings, Settings]:
+    """Hydra's own section is left out, as it triples the time."""
+    loader = config_loader(conf)
+    overrides, files = loader._parse_overrides_and_create_caching_repo("config", list(choices))
     listed = create_defaults_list(
         files, "config", overrides, prepend_hydra=False, skip_missing=False
     )
@@ -103,9 +114,7 @@ def _resolved(values: Settings) -> Settings:
 @functools.cache
 def _standard(model: str) -> Config:
     """A built-in model as it comes."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        values, _ = _without_hydra(config_loader(CONF), [f"model={model}"])
+    values, _ = _without_hydra(CONF, (f"model={model}",))
     return build(Config, _resolved(values))
 
 
@@ -121,7 +130,7 @@ class Layers(NamedTuple):
 
 class Composer:
     def __init__(self, user: UserConfig) -> None:
-        self.user, self._loader = user, config_loader(user.conf)
+        self.user = user
         self._composed: dict[str, Layers] = {}
         self._load = functools.cache(usercode.load)
         OmegaConf.register_new_resolver("quotient", _quotient, replace=True)
@@ -132,9 +141,7 @@ class Composer:
         user.stage(chosen)
         words = [f"{'+' * (k == 'experiment')}{k}='{v}'" for k, v in chosen.items()]
         words += ["+file=given"] * (user.file is not None)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            values, options = _without_hydra(self._loader, words)
+        values, options = _without_hydra(user.conf, tuple(words))
         # A saved config takes nothing from conf/, which may have gained keys since it ran.
         for group in DEFAULT_CHOICES:
             if (saved := user.stored.get(group)) and chosen.get(group) in (None, saved.get("name")):

@@ -128,7 +128,7 @@ class BlockEngine(Reruns):
                 plan = Plan(ancestors, mix.astype(self.model.dtype), of_members)
                 parameters = window.parameters[ancestors]
                 if of_members:
-                    parameters += mix @ window.parameters
+                    parameters += mix @ window.parameters[: mix.shape[2]]
                 return plan, Outcome(call.records(), parameters, ancestors)
             matrix = call.array(given, (len(stack), self.members, self.members))
             copied = _copied_by(matrix) if self.model.passive_fields else None

@@ -109,7 +109,7 @@ class Merge:
     def add_plans(self, stacks: tuple[range, ...], plan: Plan) -> None:
         tiles, workers = self._layout.tiles(stacks), self._context.workers
         for layer, (before, after) in enumerate(zip(self._before, self._after, strict=True)):
-            mix, source = plan.mix, before
+            mix, source = plan.mix, before[: max(plan.mix.shape[2], 1)]
             if not plan.of_members and layer:
                 mix = mix[..., :0]  # Roughening is left out, so it adds none of the quantity.
             elif not plan.of_members and mix.size:

@@ -1,4 +1,4 @@
-"""Jitter drawn from the ensemble's own anomalies: roughening with ζ_k = (x_k − x̄) / √(N − 1).
+"""Jitter drawn from the ensemble's own anomalies: roughening with ζ_k = (x_k − x̄) / √(K − 1).
 
 Its covariance is σ_jit² times the forecast's. So it needs no units and no basis, and it keeps
 whatever linear balance the members share.
@@ -17,6 +17,9 @@ from lpf_cli.filters.window import Analysis, Engine, Offspring, Window
 from lpf_cli.keys import Range, at_least, key
 from lpf_cli.streams import Purpose
 
+MOST_MODES = 100
+"""K is N up to this many members. Tempering costs K² for each copy."""
+
 
 def _of_members(coefficients: np.ndarray) -> np.ndarray:
     """Coefficients of the ζ_k, as coefficients of the members themselves."""
@@ -32,8 +35,8 @@ class EnsembleJitter(Jitter):
     )
 
     def analyse(self, window: Window, engine: Engine, temper: Temper) -> Analysis:
-        values = engine.gather(window.values)
-        modes = (_of_members(np.eye(engine.members)) @ values).astype(values.dtype)
+        values = engine.gather(window.values)[:MOST_MODES]
+        modes = (_of_members(np.eye(len(values))) @ values).astype(values.dtype)
         rng = engine.rng(Purpose.RESAMPLING, window.cycle)
         seeds = rng.integers(2**32, size=engine.blocks.count, dtype=np.uint32)
 

@@ -31,6 +31,8 @@ class Jitter(Named, ABC):
 
     diagnostics: ClassVar[Mapping[str, Diagnostic]] = {}
     spare_ensembles: ClassVar[float] = 0
+    reruns: ClassVar[bool] = False
+    """Whether each block runs the model again."""
 
     def check(self, problem: Problem) -> None:
         """Refuse a problem that it cannot do."""

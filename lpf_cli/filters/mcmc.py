@@ -33,6 +33,7 @@ class Mcmc(Jitter):
     )
 
     spare_ensembles = 3
+    reruns = True
     diagnostics: ClassVar[Mapping[str, Diagnostic]] = {
         "mcmc_proposed": Diagnostic("MCMC proposals", np.int64(0)),
         "mcmc_accepted": Diagnostic("MCMC proposals accepted", np.int64(0)),

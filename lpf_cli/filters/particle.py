@@ -112,5 +112,11 @@ class Lpf(Pf, Localizing):
 
     capacity = 0.2
 
+    def settled(self, problem: Problem) -> Self:
+        assert isinstance(problem.jitter, Jitter)
+        if self.regions == "auto" and problem.jitter.reruns:  # Many blocks would be far too slow.
+            return replace(self, regions=None).settled(problem)
+        return super().settled(problem)
+
     def follows(self) -> bool:
         return self.outside == "follow"

@@ -78,7 +78,7 @@ class Offspring(NamedTuple):
     ancestors: np.ndarray
     coefficients: np.ndarray
     of_members: bool = False
-    """Whether the modes are the members themselves instead."""
+    """Whether the modes are the leading members themselves instead."""
 
 
 class Rerun(NamedTuple):

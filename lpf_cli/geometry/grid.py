@@ -75,8 +75,10 @@ class Grid:
         self.y = axes[0] if len(axes) == 2 else Axis(1, False, self.x.spacing)
         self.points = math.prod(self.shape)
         self.sphere = False
-        self.active = _read_mask(mask, self.shape)
-        self.masked = not self.active.all()
+        # A view, so that a grid too large for memory can still be built, and then refused.
+        everywhere = np.broadcast_to(True, self.points)
+        self.active = everywhere if mask is None else _read_mask(mask, self.shape)
+        self.masked = mask is not None and not self.active.all()
         self._labels = _read_labels("name", names) | _read_labels("units", units)
 
     @classmethod
@@ -277,8 +279,8 @@ def _dimensions(array: object) -> tuple[str, ...]:
     return tuple(getattr(array, "dims", ()))
 
 
-def _read_mask(mask: ArrayLike | None, shape: tuple[int, ...]) -> np.ndarray:
-    values = np.ones(shape, bool) if mask is None else np.ma.filled(np.ma.asarray(mask), 0)
+def _read_mask(mask: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    values = np.ma.filled(np.ma.asarray(mask), 0)
     if values.shape != shape:
         raise InputError(
             f"The mask has shape {values.shape}, and the grid {shape}. Give one value for each "
