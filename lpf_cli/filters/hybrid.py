@@ -18,7 +18,17 @@ from lpf_cli.filters.one_pass import one_pass
 from lpf_cli.filters.seen import Seen
 from lpf_cli.filters.site_weights import Matched, matched
 from lpf_cli.filters.window import Analysis, Engine, Window
-from lpf_cli.keys import FRACTION, between, key
+from lpf_cli.keys import FRACTION, Needs, between, key
+from lpf_cli.usercode import is_source
+
+WEIGHS = Needs(
+    lambda config: (
+        config.obs.noise != "gaussian"
+        or not (config.obs.operator == "identity" or is_source(config.obs.operator))
+        or not config.filter.iterations
+    ),
+    "a nonlinear obs.operator or another obs.noise",
+)
 
 
 @FILTERS.add("hybrid")
@@ -28,7 +38,9 @@ class Hybrid(Ienks):
     iterations: int = key(
         0, "most Gauss–Newton steps in a cycle; 0: the hybrid of release 0.3", between(0, 1000)
     )
-    ess: float = key(0.8, "least effective sample size, as a share of the particles", FRACTION)
+    ess: float = key(
+        0.8, "least effective sample size, as a share of the particles", FRACTION, WEIGHS
+    )
 
     def declared(self) -> dict[str, Diagnostic]:
         share = Diagnostic("the particle step's power", np.float64(np.nan))
