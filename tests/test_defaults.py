@@ -131,7 +131,7 @@ def test_what_nothing_observes_is_left_alone(run):
 
 
 def test_a_calibrated_filter_stays_near_the_one_without_inflation(run):
-    words = "model=linear particles=100 cycles=60 filter="
+    words = "model=linear particles=200 cycles=80 filter="
     adaptive, plain = run(f"{words}letkf"), run(f"{words}etkf")
     for score, within in (("rmse_mean", 0.02), ("spread", 0.05)):
         expected = plain.time_mean(f"analysis/{score}")
