@@ -22,6 +22,8 @@ prepare() {
     fi
     echo "Installing lpf${extras:+ with the extras $extras} in .venv" >&2
     "$venv/bin/python" -m pip install --quiet --editable "$root${extras:+[$extras]}" >&2
+    # An editable install leaves this out, and some systems forbid doing it on import.
+    "$venv/bin/python" -m compileall -q "$root/lpf_cli"
     echo "$wanted" >"$stamp"
     echo "$wanted" >"$venv/.installed-core"
 }
