@@ -1,5 +1,5 @@
 # @package _global_
-# The table of docs/choosing-a-filter.md, on seeds that no tuning saw.
+# The table of docs/choosing-a-filter.md.
 study: benchmarks
 snapshots:
   every: 100

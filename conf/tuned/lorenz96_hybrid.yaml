@@ -1,4 +1,4 @@
-# Tuned for 40 members, on seeds below 5.
+# Tuned for 40 members, on seeds 0 to 5.
 filter:
   regions: ${quotient:${model.size},10}
   halo: 3
@@ -14,9 +14,12 @@ tuned_for:
   - particles: 35..100
     model.dt: 0.02
     obs: {name: grid, points: 20, every: 20, sigma: 0.7071}
-    filter: {regions: 1, lag: 2, iterations: 10, finite_size: 0.35, inflation: 1.0}
+    filter: {radius: 14, lag: 2, iterations: 10, finite_size: 0.3, inflation: 1.02}
   - {particles: 20..100, model.size: any, obs.noise: any, obs.dof: any}
-  - {particles: 30..100, obs.operator: log_abs}
+  - particles: 30..100
+    obs.operator: log_abs
+    # Rotation would thin the tails, which hold the other sign of a value.
+    filter: {radius: 16, inflation: 1.03, rotation: false}
   - particles: 30..100
     model.size: 80
     obs: {name: grid, points: 40, every: 2, noise: laplace}

@@ -1,4 +1,4 @@
-# Tuned for 40 members, on seeds below 5.
+# Tuned for 40 members, on seeds 0 to 5.
 filter:
   regions: ${quotient:${model.size},10}
   halo: 3
@@ -14,7 +14,7 @@ tuned_for:
   - particles: 35..100
     model.dt: 0.02
     obs: {name: grid, points: 20, every: 20, sigma: 0.7071}
-    filter: {regions: 1, lag: 2, iterations: 10, finite_size: 0.35, inflation: 1.0}
+    filter: {radius: 14, lag: 2, iterations: 10, finite_size: 0.3, inflation: 1.02}
   - {particles: 20..100, model.size: any, obs.noise: any, obs.dof: any}
   - particles: 30..100
     model.size: 80
