@@ -106,7 +106,7 @@ class Ienks(Spreading, Localizing):
             centre = engine.mean(states).astype(states.dtype)
             moved = transformed(window, engine, final, centre + noise.unprobed.states)
             states = moved.states + (states - centre)
-        told = {
+        told: dict[str, int | np.intp] = {
             "iterations": found.iterations,
             "reruns_rescued": np.count_nonzero(rerun.fates == Fate.RESCUED),
             "reruns_lost": np.count_nonzero(rerun.fates == Fate.LOST),
