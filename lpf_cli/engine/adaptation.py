@@ -34,7 +34,8 @@ class Adapter:
         self._restrains = getattr(chosen, "merge", "linear").lower() == "linear"
 
     def adapt(self, window: Window, remembered: Mapping[str, np.ndarray]) -> Adapted:
-        engine, told, memory = self._engine, {}, dict(remembered)
+        engine, memory = self._engine, dict(remembered)
+        told: dict[str, np.ndarray] = {}
         if not len(window.observations):
             return Adapted(window, told, memory)
         if self._localizes:
@@ -104,5 +105,5 @@ class Adapter:
 
     def _moments(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean = self._engine.mean(states)
-        squares = sum((member - mean) ** 2 for member in states)
+        squares = sum(((member - mean) ** 2 for member in states), np.zeros_like(mean))
         return mean, self._engine.context.team.total(squares) / self._engine.members
