@@ -40,6 +40,7 @@ def ours(words: str, seed: int, scratch: str) -> tuple[float, float]:
     result = lpf_cli.run(
         [*settings.split(), "snapshots.every=0", f"out={scratch}", "overwrite=true"]
     )
+    assert isinstance(result, lpf_cli.Result)
     return time.perf_counter() - start, result.time_mean("analysis/rmse_mean")[0]
 
 

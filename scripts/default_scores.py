@@ -59,7 +59,7 @@ def row(case: str, arguments: argparse.Namespace) -> list[str]:
         words = [*CASES[case].split(), f"filter={name}"]
         found = errors(name, words)
         cells.append(f"{found.mean():.3g}")
-        lost += np.count_nonzero(found > LOST * free)
+        lost += int(np.count_nonzero(found > LOST * free))
         if arguments.tune:
             words = tuned(arguments.folder / case / f"{name}_tuned", words, arguments.tune)
             cells[-1] += f" ({errors(f'{name}_tuned', words).mean():.3g})"

@@ -164,7 +164,7 @@ class BlockEngine(Reruns):
             if self._stacked or seen.taper.any():
                 given = states if self._stacked else states[0]
                 new = call.array(call.run(lambda: step(own, given, seen, rng)), states.shape)
-                new = np.require(new, dtype, "CW")
+                new = np.require(new, dtype, ("C", "W"))
             ancestors = None if sums is None else _copies_among(new.sum(axis=2), sums)
             parameters = new[..., new.shape[2] - window.parameters.shape[1] :].astype(float)
             return new, Outcome(call.records(), parameters, ancestors)
@@ -225,6 +225,7 @@ class BlockEngine(Reruns):
         if follow and self.model.passive_fields:
             ancestors = np.zeros((count, self.members), np.intp)
             for stack, outcome in mine.items():
+                assert outcome.ancestors is not None
                 ancestors[stack.start : stack.stop] = outcome.ancestors
             merge.follow(ancestors)
         states = merge.finish(adjust)

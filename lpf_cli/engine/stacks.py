@@ -72,11 +72,15 @@ class Stacks:
             inside = np.arange(real.shape[1]) < near.inside[stack.start : stack.stop, None]
             columns = sites if held is None else np.searchsorted(held, sites)
             at_sites = np.ascontiguousarray(by_site[columns].mT)
-            arrays = (np.array(stack), sites, inside, taper, at_sites)
+            part = slice(None) if stacked else 0
             return Seen(
                 window.cycle,
                 context.time(window.cycle),
-                *(arrays if stacked else (array[0] for array in arrays)),
+                np.array(stack)[part],
+                sites[part],
+                inside[part],
+                taper[part],
+                at_sites[part],
                 window.observations,
                 common_rng,
                 None if window.inflation is None else window.inflation[stack.start : stack.stop],

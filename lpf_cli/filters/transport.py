@@ -116,7 +116,7 @@ class Transport(Spreading, Localizing):
 
         root = self.spread(anomalies[..., sites:], seen)
         if self._jitter is not None:
-            observed = seen.taper.any(axis=1)[:, None, None]
+            observed = seen.taper.max(axis=1)[:, None, None] > 0
             root = root + observed * self._jitter.mixing(root.shape, rng) @ root
         return as_transform(mean[:, 0, sites:], root)
 

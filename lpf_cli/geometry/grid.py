@@ -280,7 +280,7 @@ def _dimensions(array: object) -> tuple[str, ...]:
 
 
 def _read_mask(mask: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
-    values = np.ma.filled(np.ma.asarray(mask), 0)
+    values: np.ndarray = np.ma.filled(np.ma.asarray(mask), 0)
     if values.shape != shape:
         raise InputError(
             f"The mask has shape {values.shape}, and the grid {shape}. Give one value for each "

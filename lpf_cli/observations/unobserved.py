@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from lpf_cli.models.base import Model
+from lpf_cli.observations.instrument import Instrument
 from lpf_cli.observations.keys import Observing
 from lpf_cli.observations.likelihood import Observations
 from lpf_cli.observations.network import Network
-from lpf_cli.observations.noises import NOISES
 from lpf_cli.observations.sites import Sites
 
 
@@ -18,11 +18,11 @@ class Unobserved:
     paths: tuple[Path, ...] = ()
 
     def __init__(self, obs: Observing, model: Model) -> None:
-        self.obs = obs
+        self.obs, self.instrument = obs, Instrument(obs, model)
         self.attributes: dict[str, int | str] = {"skipped_observations": 0}
         numbers, indices = np.empty(0), np.empty(0, int)
         network = Network(Sites(model, numbers, numbers, indices), indices, np.empty(0, bool))
-        self._none = Observations(network, numbers, numbers, NOISES["gaussian"]())
+        self._none = Observations(network, numbers, numbers, self.instrument.noise)
 
     def network(self, cycle: int) -> Network:
         return self._none.network

@@ -86,7 +86,7 @@ def ends(search: Search) -> list[object]:
 def class_defaults(config: Config, section: str) -> Settings:
     """The defaults of a user's class, by the keys that reach it."""
     part = getattr(config, section, None)
-    cls = usercode.load(part.source, section) if hasattr(part, "extra") else None
+    cls = usercode.load(part.source, section) if part and hasattr(part, "extra") else None
     parameters = inspect.signature(cls).parameters.values() if inspect.isclass(cls) else ()
     return {
         f"{section}.{each.name}": each.default
