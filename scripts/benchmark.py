@@ -39,8 +39,8 @@ print(2 * 1024**3 / np.median(times))
 """
 
 
-def row(what: str, value: str, target: str = "") -> None:
-    print(f"{what:66} {value:>22}  {target}", flush=True)
+def row(what: str, value: str) -> None:
+    print(f"{what:66} {value:>22}", flush=True)
 
 
 def in_turns(actions: Sequence[Callable[[], Any]], rounds: int) -> np.ndarray:
@@ -142,14 +142,10 @@ def scaling() -> None:
 
 def overheads() -> None:
     runs = {}
-    for words, target in (
-        (""),
-        ("obs=grid128"),
-        ("filter.regions=36 filter.halo=6"),
-    ):
+    for words in ("", "obs=grid128", "filter.regions=36 filter.halo=6"):
         run = runs[words] = measure(words)
         share = f"{1 - run.phases['forecast'] / run.seconds:.0%} of {run.seconds:.1f} s"
-        row(f"everything but forecasts: {words or 'the default run'}", share, target)
+        row(f"everything but forecasts: {words or 'the default run'}", share)
     default = runs[""]
     parts = ", ".join(f"{name} {seconds:.2f}" for name, seconds in default.phases.items())
     rest = default.seconds - sum(default.phases.values())
@@ -159,7 +155,6 @@ def overheads() -> None:
         f"{measure('threads=1').seconds / measure('threads=2').seconds:.2f}×",
     )
     row("peak memory of the default run", f"{default.megabytes:.0f} MB")
-    allowed = 2.5 * 500 * 3 * 128**2 * 4 / 1e6 + 300
     row(
         "peak memory at N = 500",
         f"{measure('particles=500 cycles=10').megabytes:.0f} MB",
@@ -180,9 +175,9 @@ def first_run() -> None:
 def growth() -> None:
     compile_for("filter.merge=vorticity")
     short, long = (measure(f"filter.merge=vorticity cycles={cycles}") for cycles in (100, 1000))
-    for name, target in (("seconds"), ("file_megabytes"), ("megabytes", "1×")):
+    for name in ("seconds", "file_megabytes", "megabytes"):
         before, after = getattr(short, name), getattr(long, name)
-        row(f"1,000 cycles against 100: {name} ({after:.0f})", f"{after / before:.2f}×", target)
+        row(f"1,000 cycles against 100: {name} ({after:.0f})", f"{after / before:.2f}×")
     outside = long.seconds - sum(long.phases.values())
     row("start-up, output and checkpoints in 1,000 cycles", f"{outside / long.seconds:.1%}")
 
@@ -194,6 +189,14 @@ def filters() -> None:
     base, letkf, hybrid = np.median([[measure(c).seconds for c in choices] for _ in range(3)], 0)
     row("whole run of letkf against lpf", f"{letkf / base:.2f}×")
     row("whole run of hybrid against lpf", f"{hybrid / base:.2f}×")
+
+
+def analyses() -> None:
+    compile_for("filter=letkf")
+    for words in ("cycles=20", "cycles=20 obs=grid128", "cycles=3 particles=200"):
+        phases = measure(f"filter=letkf {words}").phases
+        ratio = phases["analysis"] / phases["forecast"]
+        row(f"letkf's analysis against its forecast: {words}", f"{ratio:.1f}×")
 
 
 def blocks() -> None:
@@ -209,7 +212,7 @@ def blocks() -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (against_jax, scaling, overheads, first_run, growth, filters, blocks)
+    for part in (against_jax, scaling, overheads, first_run, growth, filters, analyses, blocks)
 }
 
 
