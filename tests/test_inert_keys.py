@@ -20,6 +20,7 @@ from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import from_yaml
 from lpf_cli.dotted import flatten
 from lpf_cli.experiment.cycle import Experiment
+from lpf_cli.experiment.measurements import opening_row
 from lpf_cli.experiment.setup import prepare
 from lpf_cli.experiment.start import initial_state
 from lpf_cli.keys import declared, plain
@@ -117,7 +118,7 @@ def outcome(words, job_of):
     """Everything that a run would store, but its settings and timings."""
     setup = prepare(job_of(words).config, Team())
     experiment = Experiment(setup, initial_state(setup))
-    rows = [setup.attributes(), experiment.opening_row()]
+    rows = [setup.attributes(), opening_row(setup, experiment.last)]
     rows += [row for _ in range(setup.cycles) for row in experiment.step()]
     return [
         {

@@ -49,6 +49,7 @@ def test_state_and_diagnostics_survive_threads_and_a_resume(run, lpf):
     whole = run(words, "threads=2")
     np.testing.assert_array_equal(whole["diagnostics/calls"].T, [np.arange(1, 7)] * 4)
     np.testing.assert_array_equal(whole["diagnostics/late"][1:3], [[np.nan] * 4, range(4)])
+    assert whole["diagnostics/filter_ess"].max() == -1 < whole["diagnostics/ess"].min()
     assert lpf("run", words, "threads=1 cycles=2 out=parts")[0] == 0
     assert "--trust" in lpf("resume parts cycles=6")[2]
     assert lpf("resume parts cycles=6 --trust")[0] == 0

@@ -36,7 +36,7 @@ class Remembering(Filter):
     def update(self, states, seen, rng):
         self.means.append(float(seen.observed.mean()))
         self.total += (1, sum(self.means))
-        seen.record(calls=self.total[0])
+        seen.record(calls=self.total[0], ess=-1)
         if seen.cycle > 2:
             seen.record(late=seen.block)
         states += self.shrink(self.total[1]) * rng.standard_normal(states.shape)

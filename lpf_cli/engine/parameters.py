@@ -118,7 +118,8 @@ class Estimator:
         Ties are broken at random, so copies that resampling made get neighbouring values.
         """
         rng, members = stream(self.context.seed, Purpose.PARAMETERS, cycle), len(like)
-        ranks = np.argsort(np.lexsort((rng.random(like.T.shape), like.T))).T
+        # Rounded, so that a tie stays one whatever the order in which ranks summed.
+        ranks = np.argsort(np.lexsort((rng.random(like.T.shape), like.T.round(9)))).T
         sample = scipy.special.ndtri((ranks + 0.5) / members)
         while np.linalg.eigvalsh(_covariance(sample))[0] < 1e-3:  # Two columns in the same order.
             sample += 0.1 * rng.standard_normal(sample.shape)

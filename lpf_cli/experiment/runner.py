@@ -15,8 +15,9 @@ from lpf_cli import remarks
 from lpf_cli.compute.workers import one_blas_thread
 from lpf_cli.config.storage import to_yaml
 from lpf_cli.errors import InputError, RunError, describe, remark
-from lpf_cli.experiment.cycle import PHASES, Experiment
+from lpf_cli.experiment.cycle import Experiment
 from lpf_cli.experiment.disk import check_disk, snapshot_bytes
+from lpf_cli.experiment.measurements import PHASES, opening_row
 from lpf_cli.experiment.provenance import provenance
 from lpf_cli.experiment.scoring import Row
 from lpf_cli.experiment.setup import Setup
@@ -130,7 +131,7 @@ class Runner:
     def _begin(self) -> Experiment:
         if self._start is None:
             experiment = Experiment(self.setup, initial_state(self.setup))
-            self._record([experiment.opening_row()])
+            self._record([opening_row(self.setup, experiment.last)])
         else:
             experiment = Experiment(self.setup, self._start)
             self._rewind(experiment)

@@ -1,6 +1,7 @@
 """Values between analyses. The window is replayed for them, so tracing changes no result."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lpf_cli.config.schema import Trace
 from lpf_cli.engine.reruns import Reruns
@@ -41,7 +42,7 @@ class Tracer:
         return rows
 
     def at_analysis(
-        self, window: Window, analysis: Analysis, truth: np.ndarray, bias: np.ndarray
+        self, window: Window, analysis: Analysis, truth: np.ndarray, bias: ArrayLike
     ) -> list[Row]:
         step = window.cycle * self.context.every
         if step % self.every:
