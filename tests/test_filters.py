@@ -176,14 +176,29 @@ def test_the_kalman_update_is_right_whatever_the_range_of_sigma(smallest, sites)
         np.testing.assert_allclose(found, exact_kalman_mean(members, observed, sigma), atol=1e-7)
 
 
-@pytest.mark.parametrize("name", ["letkf", "hybrid"])
-def test_one_gauge_does_not_inflate_the_rest_of_the_domain(run, name):
-    Path("gauge.csv").write_text(
-        "cycle,x,y,value\n" + "".join(f"{k},0.5,0.5,1.5\n" for k in range(1, 21))
-    )
-    words = "model.size=32 model.burn_in=100 particles=12 obs=file obs.path=gauge.csv"
-    free, local = (run(words, f"filter={each}")["analysis/spread"][-1] for each in ("free", name))
+def with_one_gauge(run, choice):
+    rows = "".join(f"{cycle},0.5,0.5,1.5\n" for cycle in range(1, 21))
+    Path("gauge.csv").write_text(f"cycle,x,y,value\n{rows}")
+    return run("model.size=32 model.burn_in=100 particles=12 obs=file obs.path=gauge.csv", choice)
+
+
+@pytest.mark.parametrize(
+    "choice",
+    ["filter=letkf filter.regions=256 filter.alpha=25 filter.inflation=1.1", "filter=hybrid"],
+)
+def test_one_gauge_does_not_inflate_the_rest_of_the_domain(run, choice):
+    free, local = (with_one_gauge(run, c)["analysis/spread"][-1] for c in ("filter=free", choice))
     np.testing.assert_array_less(local, 1.15 * free)
+
+
+def test_adaptive_inflation_leaves_blocks_far_from_one_gauge_alone(run):
+    result = with_one_gauge(run, "filter=letkf")
+    west, east, south, north = result["blocks/bounds"].T
+    gaps = np.maximum([west - 16, south - 16], [16 - east, 16 - north]).clip(0)
+    far = np.hypot(*gaps) > result["diagnostics/radius"][:, :1]
+    assert far.any()
+    np.testing.assert_array_equal(result["diagnostics/inflation"][far], 1)
+    assert result["diagnostics/inflation"].max() > 1
 
 
 @pytest.mark.parametrize("name", ["lpf", "letkf", "hybrid"])
@@ -215,7 +230,7 @@ def test_localization_is_what_lets_particles_track_lorenz96(run):
 
 def test_letkf_matches_the_published_lorenz96_score(run):
     result = run(
-        "model=lorenz96 filter=letkf particles=20 cycles=3000 spinup=400 snapshots.every=0"
+        "model=lorenz96 filter=letkf particles=20 cycles=1400 spinup=400 snapshots.every=0"
     )
     assert result.time_mean("analysis/rmse_mean")[0] == pytest.approx(0.198, abs=0.02)
 

@@ -107,7 +107,7 @@ def test_what_cannot_work_is_refused_with_the_mend(lpf, words, told):
 
 
 def test_truth_model_changes_the_truth_alone(run):
-    words = "model=lorenz96 filter=free particles=4 cycles=5"
+    words = "model=lorenz96 filter=free particles=4 cycles=5 model.start_forcing=8"
     imperfect = run(words, "truth_model.forcing=9")
     for name, other in (("truth", "model.forcing=9"), ("mean", "")):
         name = f"snapshots/{name}"

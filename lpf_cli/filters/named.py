@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self
+from typing import ClassVar, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -14,10 +14,8 @@ from lpf_cli.geometry.blocks import Blocks, Taper
 from lpf_cli.geometry.grid import Grid
 from lpf_cli.keys import POSITIVE, Named, Needs, Range, at_least, between, key
 from lpf_cli.models.base import Model
+from lpf_cli.models.keys import ModelKeys, Regime
 from lpf_cli.registry import Registry
-
-if TYPE_CHECKING:
-    from lpf_cli.config.schema import Config
 
 PAPER_BLOCKS = 4
 
@@ -120,12 +118,23 @@ def _local(**wanted: str | None) -> list[Needs]:
     return [*(equal(name, value) for name, value in wanted.items()), several]
 
 
-def _spans_a_cell(config: "Config") -> bool:
+class _Run(Protocol):
+    """As much of a run's config as decides its blocks."""
+
+    model: ModelKeys
+    regime: Regime
+    filter: "Localizing"
+    jitter: Named
+    particles: int
+
+
+def _spans_a_cell(config: _Run) -> bool:
     """Whether filter.overlap survives being rounded down to whole cells."""
     if config.filter.overlap == 0 or config.filter.regions == 1:
         return True
     model = config.model.build(config.regime)
     chosen = config.filter.settled(Problem(model, config.particles, config.jitter, 1))
+    assert isinstance(chosen.regions, int)
     wide, bare = (Blocks(model.grid, chosen.regions, share) for share in (chosen.overlap, 0))
     return not np.array_equal(wide.bounds(), bare.bounds())
 
