@@ -194,7 +194,7 @@ def test_one_gauge_does_not_inflate_the_rest_of_the_domain(run, choice):
 def test_adaptive_inflation_leaves_blocks_far_from_one_gauge_alone(run):
     result = with_one_gauge(run, "filter=letkf")
     west, east, south, north = result["blocks/bounds"].T
-    gaps = np.maximum([west - 16, south - 16], [16 - east, 16 - north]).clip(0)
+    gaps = np.maximum([west - 15.5, south - 15.5], [15.5 - east, 15.5 - north]).clip(0)
     far = np.hypot(*gaps) > result["diagnostics/radius"][:, :1]
     assert far.any()
     np.testing.assert_array_equal(result["diagnostics/inflation"][far], 1)
