@@ -69,7 +69,7 @@ def share_of_cores(mine: set[int], on_host: list[set[int]]) -> int:
 
 
 def keep_freed_memory() -> None:
-    """Spare each cycle's temporary arrays their page faults.
+    """Spare temporary arrays their page faults.
 
     glibc returns freed memory to the system, unless it has seen a larger block freed before.
     """

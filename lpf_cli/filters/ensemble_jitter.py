@@ -11,11 +11,10 @@ import numpy as np
 
 from lpf_cli.filters.base import Filter
 from lpf_cli.filters.jitter import JITTERS, Jitter, Temper
-from lpf_cli.filters.roughening import Roughened
+from lpf_cli.filters.roughening import Roughened, block_seeds
 from lpf_cli.filters.seen import Seen
 from lpf_cli.filters.window import Analysis, Engine, Offspring, Window
 from lpf_cli.keys import Range, at_least, key
-from lpf_cli.streams import Purpose
 
 MOST_MODES = 100
 """K is N up to this many members. Tempering costs K² for each copy."""
@@ -37,8 +36,7 @@ class EnsembleJitter(Jitter):
     def analyse(self, window: Window, engine: Engine, temper: Temper) -> Analysis:
         values = engine.gather(window.values)[:MOST_MODES]
         modes = (_of_members(np.eye(len(values))) @ values).astype(values.dtype)
-        rng = engine.rng(Purpose.RESAMPLING, window.cycle)
-        seeds = rng.integers(2**32, size=engine.blocks.count, dtype=np.uint32)
+        seeds = block_seeds(window, engine)
 
         def offspring(_: Filter, seen: Seen, __: np.random.Generator) -> Offspring:
             particles = temper(seen, partial(Roughened, seen, modes, self.scale, seeds[seen.block]))

@@ -97,9 +97,8 @@ class Ienks(Spreading, Localizing):
             root = self.spread(iterate.root, seen) + step.coupling(found.deviations)
             return as_transform(iterate.shift, root)
 
-        adjust = self.relaxed if self.relaxation else None
         paths = noise.steered(found.mean_noise + found.deviations)
-        starts, rerun = rerun_from(window, engine, starts, final, paths, adjust)
+        starts, rerun = rerun_from(window, engine, starts, final, paths, self.adjust)
         states = rerun.forecast
         if noise.unprobed is not None:
             # The rest of the noise is updated where it has a place: in its effect on the states.

@@ -45,10 +45,9 @@ class Etkf(Spreading):
         return np.add(anomalies, mean, out=anomalies)
 
     def analyse(self, window: Window, engine: Engine) -> Analysis:
-        adjust = self.relaxed if self.relaxation else None
         if self._low_rank_pays(window, engine):
-            return engine.update(window, Etkf.update, adjust=adjust)
-        return engine.transform(window, Etkf.transform, adjust=adjust)
+            return engine.update(window, Etkf.update, adjust=self.adjust)
+        return engine.transform(window, Etkf.transform, adjust=self.adjust)
 
     def _low_rank_pays(self, window: Window, engine: Engine) -> bool:
         numbers = engine.members * window.forecast[0].size / engine.blocks.count

@@ -32,9 +32,8 @@ def one_pass(keys: Ienks, ess: float, window: Window, engine: Engine) -> Analysi
         else:
             window = rerun
             told["reruns_rescued"] = int(np.count_nonzero(rerun.fates == Fate.RESCUED))
-    adjust = keys.relaxed if keys.relaxation else None
     analysis = engine.transform(
-        window, lambda own, seen, rng: _transform(keys, ess, seen), adjust=adjust
+        window, lambda own, seen, rng: _transform(keys, ess, seen), adjust=keys.adjust
     )
     return replace(analysis, diagnostics={**analysis.diagnostics, **told})
 

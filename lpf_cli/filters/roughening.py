@@ -91,11 +91,16 @@ class Quadratic:
         return self._unroughened[block, ancestor] + change
 
 
+def block_seeds(window: Window, engine: Engine) -> np.ndarray:
+    """(blocks,) The seeds of each block's resampling and jitter in this cycle."""
+    rng = engine.rng(Purpose.RESAMPLING, window.cycle)
+    return rng.integers(2**32, size=engine.blocks.count, dtype=np.uint32)
+
+
 def roughen(window: Window, engine: Engine, temper: Temper, scale: float) -> Analysis:
     no_modes = np.empty((0, len(window.observations)), window.values.dtype)
     modes = engine.modes_at_sites(window) if scale else no_modes
-    rng = engine.rng(Purpose.RESAMPLING, window.cycle)
-    seeds = rng.integers(2**32, size=engine.blocks.count, dtype=np.uint32)
+    seeds = block_seeds(window, engine)
 
     def offspring(_: Filter, seen: Seen, __: np.random.Generator) -> Offspring:
         particles = temper(seen, partial(Roughened, seen, modes, scale, seeds[seen.block]))

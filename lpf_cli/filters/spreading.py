@@ -8,6 +8,7 @@ import numpy as np
 from lpf_cli.filters.ensemble_space import random_rotation
 from lpf_cli.filters.named import Merging, Problem
 from lpf_cli.filters.seen import Seen
+from lpf_cli.filters.window import Adjust
 from lpf_cli.keys import POSITIVE, Range, between, key
 
 MOST_ROTATED = 200
@@ -59,7 +60,12 @@ class Spreading(Merging):
             root = random_rotation(root.shape[1], seen.common_rng()) @ root
         return self.inflation_of(seen) * root
 
-    def relaxed(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    @property
+    def adjust(self) -> Adjust | None:
+        """What follows the merge, if anything."""
+        return self._relaxed if self.relaxation else None
+
+    def _relaxed(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
         """spread ← (1 − α) · analysis spread + α · forecast spread (Whitaker and Hamill, 2012)"""
         mean, spread = after.mean(axis=0), after.std(axis=0)
         ratio = np.divide(before.std(axis=0), spread, out=np.ones_like(spread), where=spread > 0)

@@ -87,8 +87,7 @@ class Transport(Spreading, Localizing):
         return super().declared() | {"particle_share": share}
 
     def analyse(self, window: Window, engine: Engine) -> Analysis:
-        adjust = self.relaxed if self.relaxation else None
-        return engine.transform(window, Transport.transform, adjust=adjust)
+        return engine.transform(window, Transport.transform, adjust=self.adjust)
 
     def transform(self, seen: Seen, rng: np.random.Generator) -> np.ndarray:
         blocks, members, sites = seen.values.shape

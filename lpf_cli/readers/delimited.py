@@ -12,6 +12,7 @@ from typing import TextIO
 import numpy as np
 import pandas as pd
 
+from lpf_cli.compute.machine import keep_freed_memory
 from lpf_cli.errors import InputError, remark
 from lpf_cli.readers import sources
 from lpf_cli.readers.alignment import fill_blanks
@@ -283,8 +284,6 @@ def read_lines(file: TextIO, request: Request, path: Path, label: str, rows: int
 
 def read_text(source: sources.Source, request: Request) -> Sheet:
     rows = _most_rows(source)
-    # Once glibc has freed this much at once, it keeps pandas' buffers from one block to the next
-    # instead of mapping them anew, which takes a quarter of the time.
-    np.empty(31 << 20, np.uint8)
+    keep_freed_memory()  # Mapping pandas' buffers anew for each block takes a quarter of the time.
     with source.plain.open(encoding=encoding_of(source.plain), errors="replace") as file:
         return read_lines(file, request, source.path, str(source.path), rows)
