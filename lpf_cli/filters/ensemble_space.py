@@ -30,14 +30,16 @@ def whitened(
     return anomalies, (observed - mean) * scale
 
 
-def shift_and_root(anomalies: np.ndarray, innovation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def shift_and_root(
+    anomalies: np.ndarray, innovation: np.ndarray, single: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """(blocks, members) and (blocks, members, members), from S and d."""
-    shifts, root = shifts_and_root(anomalies, innovation[..., None])
+    shifts, root = shifts_and_root(anomalies, innovation[..., None], single)
     return shifts[..., 0], root
 
 
 def shifts_and_root(
-    anomalies: np.ndarray, innovations: np.ndarray
+    anomalies: np.ndarray, innovations: np.ndarray, single: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same for several innovations, which lie along a last axis."""
     identity = np.eye(anomalies.shape[1])
@@ -47,12 +49,13 @@ def shifts_and_root(
     if few_sites or not largest.max() < WORST_CONDITION:
         shifts, left, right = _by_singular_values(anomalies, innovations)
         return shifts, identity + left @ right
-    root = kernels.roots.symmetric_root(identity + gram, np.ones(len(gram)), largest, inverse=True)
+    gram += identity
+    root = kernels.roots.symmetric_root(gram, np.ones(len(gram)), largest, True, single)
     return root @ (root @ (anomalies @ innovations)), root
 
 
 def shift_and_factors(
-    anomalies: np.ndarray, innovation: np.ndarray
+    anomalies: np.ndarray, innovation: np.ndarray, single: bool = False
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The same with root = I + left @ right, which is far cheaper for fewer sites than members.
 
@@ -64,7 +67,7 @@ def shift_and_factors(
         shifts, left, right = _by_singular_values(anomalies, innovation[..., None])
         return shifts[..., 0], left, right
     covariance = np.eye(gram.shape[1]) + gram
-    root = kernels.roots.symmetric_root(covariance, np.ones(len(gram)), largest, inverse=False)
+    root = kernels.roots.symmetric_root(covariance, np.ones(len(gram)), largest, False, single)
     shift = anomalies @ np.linalg.solve(covariance, innovation[..., None])
     return shift[..., 0], -anomalies @ np.linalg.inv(covariance + root), anomalies.mT
 

@@ -18,6 +18,7 @@ import numpy as np
 
 from lpf_cli.filters.ensemble_space import shifts_and_root
 from lpf_cli.filters.linearization import Linearization
+from lpf_cli.filters.seen import Seen
 
 MOST_WIDENING = 9.0
 LEAST_SPREAD = 0.01
@@ -41,15 +42,10 @@ class Step:
     """Some blocks' step from the iterate `before`, which was run to give `run`."""
 
     def __init__(
-        self,
-        run: Linearization,
-        sites: np.ndarray,
-        taper: np.ndarray,
-        shares: np.ndarray,
-        before: Iterate | None,
+        self, run: Linearization, seen: Seen, shares: np.ndarray, before: Iterate | None
     ) -> None:
-        self.degrees = len(run.from_start) - 1
-        scale = np.sqrt(taper / self.degrees)[:, None]
+        self.degrees, sites = len(run.from_start) - 1, seen.sites
+        scale = np.sqrt(seen.taper / self.degrees)[:, None]
         anomalies = run.from_start.T[sites].mT * scale
         columns = np.vstack([run.response, run.innovation]).T[sites] * scale.mT
         self.inflation, self.shift_before = np.ones((len(sites), 1, 1)), np.zeros(1)
@@ -61,15 +57,16 @@ class Step:
         if run.unprobed is not None:
             anomalies += run.unprobed.T[sites].mT * scale
         self.anomalies, self.columns = self.inflation * anomalies, columns
-        self.gains, self.root = shifts_and_root(self.anomalies, columns)
+        self.gains, self.root = shifts_and_root(self.anomalies, columns, seen.single)
         self.noise_cost = self._noise_cost(shares) if len(run.response) else np.zeros((1, 1))
 
     def _noise_cost(self, shares: np.ndarray) -> np.ndarray:
         """The matrix C of Σ_b c_b · min_w J_b = (−q, 1) C (−q, 1)ᵀ."""
         residuals = self.columns - self.anomalies.mT @ self.gains
-        terms = np.concatenate([self.gains, residuals], axis=1) * np.sqrt(shares[:, None, None])
+        terms = np.concatenate([self.gains, residuals], axis=1)
+        terms *= np.sqrt(shares[:, None, None])
         terms = terms.reshape(-1, terms.shape[2])
-        return self.degrees * terms.T @ terms
+        return self.degrees * (terms.T @ terms)
 
     def iterate(self, noise: np.ndarray, finite_size: float) -> Iterate:
         """The start states, given the `noise` q.
@@ -97,6 +94,15 @@ class Step:
     def coupling(self, deviations: np.ndarray) -> np.ndarray:
         """−K Gᵀ δq: how each member's start makes up for its own deviation from the mean noise."""
         return -self.inflation * (deviations @ self.gains[..., :-1].mT)
+
+
+def noise_cost_alone(run: Linearization) -> np.ndarray:
+    """That matrix C if the start states' anomalies were errors of each site alone."""
+    variance = 1 + run.from_start.var(axis=0, ddof=1)
+    if run.unprobed is not None:
+        variance += run.unprobed.var(axis=0, ddof=1)
+    terms = np.vstack([run.response, run.innovation]) / np.sqrt(variance)
+    return terms @ terms.T
 
 
 def fitted_noise(cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,8 +11,16 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from lpf_cli.filters.ensemble_space import as_transform
-from lpf_cli.filters.gauss_newton import Iterate, Step, fitted_noise
-from lpf_cli.filters.lag import Starts, carried, recalled, rerun_from, to_keep, transformed
+from lpf_cli.filters.gauss_newton import Iterate, Step, fitted_noise, noise_cost_alone
+from lpf_cli.filters.lag import (
+    Starts,
+    all_transformed,
+    carried,
+    recalled,
+    rerun_from,
+    to_keep,
+    transformed,
+)
 from lpf_cli.filters.linearization import block_shares, gaussian_sigma, linearized
 from lpf_cli.filters.mcmc import RERUNS_RESCUED
 from lpf_cli.filters.named import FILTERS, Diagnostic, Localizing, Problem
@@ -39,6 +47,8 @@ class Solution(NamedTuple):
     mean_noise: np.ndarray
     deviations: np.ndarray
     iterations: int
+    trial: Window
+    """The run that the last step was taken from."""
 
 
 @FILTERS.add("ienks")
@@ -60,6 +70,9 @@ class Ienks(Spreading, Localizing):
         25, "leading components of the noise that are steered", at_least(1), STEERS
     )
     steering_inflation: float = key(1.0, "factor on σ in the steering", POSITIVE, STEERS)
+    refits: int = key(
+        0, "times the noise alone is fitted and rerun, before any step", between(0, 100), STEERS
+    )
 
     matrices = 10
 
@@ -98,20 +111,30 @@ class Ienks(Spreading, Localizing):
             return as_transform(iterate.shift, root)
 
         paths = noise.steered(found.mean_noise + found.deviations)
-        starts, rerun = rerun_from(window, engine, starts, final, paths, self.adjust)
-        states = rerun.forecast
-        if noise.unprobed is not None:
-            # The rest of the noise is updated where it has a place: in its effect on the states.
-            centre = engine.mean(states).astype(states.dtype)
-            moved = transformed(window, engine, final, centre + noise.unprobed.states)
-            states = moved.states + (states - centre)
+        if self.refits and noise.size and found.iterations == 1:
+            # The trial's members differ by their starts alone, so the step can be applied to
+            # their ends, where it was measured. The rerun then adds what the noise changes.
+            rerun, ends = engine.rerun(window, noise=paths), found.trial.forecast
+            before = ends if noise.unprobed is None else ends + noise.unprobed.states
+            moved = transformed(window, engine, final, before, self.adjust)
+            states, parameters = moved.states + (rerun.forecast - ends), moved.parameters
+            if self.lag:
+                starts = all_transformed(window, engine, starts, final, self.adjust)[0]
+        else:
+            starts, rerun = rerun_from(window, engine, starts, final, paths, self.adjust)
+            states, parameters = rerun.forecast, rerun.parameters
+            if noise.unprobed is not None:
+                # The rest of the noise is updated where it has a place: in its effect.
+                centre = engine.mean(states).astype(states.dtype)
+                moved = transformed(window, engine, final, centre + noise.unprobed.states)
+                states = moved.states + (states - centre)
         told: dict[str, int | np.intp] = {
             "iterations": found.iterations,
             "reruns_rescued": np.count_nonzero(rerun.fates == Fate.RESCUED),
             "reruns_lost": np.count_nonzero(rerun.fates == Fate.LOST),
             "steering_skipped": noise.blew_up,
         }
-        analysis = Analysis(states, rerun.parameters, window.weights, told)
+        analysis = Analysis(states, parameters, window.weights, told)
         analysis = self._with_past(analysis, starts, window)
         adrift = found.iterations >= ADRIFT and not window.noise.size
         return replace(analysis, kept={}) if adrift else analysis
@@ -128,11 +151,17 @@ class Ienks(Spreading, Localizing):
 
         def step_of(seen: Seen) -> Step:
             before = iterates.get(seen.block[0])
-            return Step(run, seen.sites, seen.taper, shares[seen.block], before)
+            return Step(run, seen, shares[seen.block], before)
 
         def trial_transform(seen: Seen) -> np.ndarray:
             iterate = iterates[seen.block[0]]
             return as_transform(iterate.shift, iterate.trial_root)
+
+        for _ in range(self.refits if noise.size else 0):
+            run = linearized(trial, engine, noise, fit, amounts, sigma)
+            fit = fitted_noise(noise_cost_alone(run) / self.steering_inflation**2)[0]
+            amounts = np.tile(fit, (engine.members, 1))
+            trial = engine.rerun(window, noise=noise.paths(amounts[engine.mine]))
 
         for count in range(1, self.iterations + 1):
             run = linearized(trial, engine, noise, fit, amounts, sigma)
@@ -151,7 +180,8 @@ class Ienks(Spreading, Localizing):
             amounts = np.tile(fit, (engine.members, 1))
             paths = noise.paths(amounts[engine.mine])
             trial = rerun_from(window, engine, origin, trial_transform, paths)[1]
-        return Solution(steps, iterates, fit, (noise.own - noise.own.mean(axis=0)) @ root, count)
+        deviations = (noise.own - noise.own.mean(axis=0)) @ root
+        return Solution(steps, iterates, fit, deviations, count, trial)
 
     def _with_past(self, analysis: Analysis, starts: Starts, window: Window) -> Analysis:
         if not self.lag:

@@ -30,12 +30,12 @@ class Etkf(Spreading):
         return whitened(seen.predicted, seen.observed, self.obs_inflation * seen.sigma, seen.taper)
 
     def transform(self, seen: Seen, rng: np.random.Generator) -> np.ndarray:
-        shift, root = shift_and_root(*self._whitened(seen))
+        shift, root = shift_and_root(*self._whitened(seen), seen.single)
         return as_transform(shift, self.spread(root, seen))
 
     def update(self, states: np.ndarray, seen: Seen, rng: np.random.Generator) -> np.ndarray:
         """The same as `transform`, less the rotation, without forming any N×N matrix."""
-        factors = (*shift_and_factors(*self._whitened(seen)), self.inflation_of(seen))
+        factors = (*shift_and_factors(*self._whitened(seen), seen.single), self.inflation_of(seen))
         shift, left, right, inflation = (each.astype(states.dtype) for each in factors)
         mean = states.mean(axis=1, keepdims=True)
         anomalies = states - mean

@@ -46,6 +46,19 @@ def transformed(
     return engine.transform(window, lambda own, seen, rng: transform(seen), states, adjust)
 
 
+def all_transformed(
+    window: Window,
+    engine: Engine,
+    starts: Starts,
+    transform: Callable[[Seen], np.ndarray],
+    adjust: Adjust | None = None,
+) -> tuple[Starts, np.ndarray]:
+    """The new starts, and the parameters that go with the latest."""
+    moved = {c: transformed(window, engine, transform, starts[c], adjust) for c in sorted(starts)}
+    parameters = moved[max(starts)].parameters
+    return {cycle: engine.mended(each.states) for cycle, each in moved.items()}, parameters
+
+
 def rerun_from(
     window: Window,
     engine: Engine,
@@ -55,8 +68,6 @@ def rerun_from(
     adjust: Adjust | None = None,
 ) -> tuple[Starts, Window]:
     """The starts, transformed and carried up to this window, and the window run from them."""
-    moved = {c: transformed(window, engine, transform, starts[c], adjust) for c in sorted(starts)}
-    parameters = moved[max(starts)].parameters
-    starts = {cycle: engine.mended(each.states) for cycle, each in moved.items()}
+    starts, parameters = all_transformed(window, engine, starts, transform, adjust)
     starts = carried(starts, parameters, window, engine)
     return starts, engine.rerun(window, starts[window.cycle], paths, parameters)

@@ -118,6 +118,14 @@ def _local(**wanted: str | None) -> list[Needs]:
     return [*(equal(name, value) for name, value in wanted.items()), several]
 
 
+OVERLAPS = Needs(
+    lambda config: (
+        (config.filter.overlap if config.filter.halo is None else config.filter.halo) > 0
+    ),
+    "filter.halo or filter.overlap above 0",
+)
+
+
 class _Run(Protocol):
     """As much of a run's config as decides its blocks."""
 
@@ -163,6 +171,11 @@ class Localizing(Merging):
     taper: Literal["exponential", "gaspari_cohn"] = key(
         "exponential", "exponential or gaspari_cohn", needs=_local()
     )
+    taper_from: Literal["halo", "core"] = key(
+        "halo",
+        "where the taper starts to fall: past the block's halo, or past its core",
+        needs=[*_local(), OVERLAPS],
+    )
     alpha: float = key(
         500.0,
         "the exponential taper's rate, per domain side",
@@ -206,4 +219,4 @@ class Localizing(Merging):
 
     def _taper(self) -> Taper:
         radius = 1.0 if self.radius == "auto" else self.radius  # Each cycle then sets its own.
-        return Taper(self.taper, self.alpha, radius, self.radius_km)
+        return Taper(self.taper, self.alpha, radius, self.radius_km, self.taper_from == "core")

@@ -49,6 +49,11 @@ class Seen:
         """(sites,) The standard deviation of each observation's error, without the taper."""
         return self.observations.sigma[self.sites]
 
+    @property
+    def single(self) -> bool:
+        """Whether the members are float32, so that their update need be no more precise."""
+        return self.values.dtype == np.float32
+
     def misfit(self, predicted: np.ndarray) -> np.ndarray:
         """(members, sites) How far each observation's log density lies below its peak."""
         residual = (self.observed[..., None, :] - predicted) / self.sigma[..., None, :]

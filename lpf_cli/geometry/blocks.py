@@ -34,6 +34,8 @@ class Taper:
     alpha: float = 0.0
     radius: float = 1.0
     radius_km: float | None = None
+    from_core: bool = False
+    """Whether d is measured from the block less its overlap."""
 
     def _rate(self, grid: Grid) -> float:
         return self.alpha * grid.cell_width / grid.side
@@ -89,6 +91,7 @@ class Blocks:
     ) -> None:
         self.grid, self.taper, self.count = grid, taper, regions
         self._partition = grid.partition(regions, overlap, halo)
+        self._seeing = grid.partition(regions, 0.0, 0) if taper.from_core else self._partition
         self._reach = taper.reach(grid)
         self._recent: tuple[Placed, Neighbourhoods] | None = None
 
@@ -122,7 +125,7 @@ class Blocks:
         seen, own = np.zeros((2, self.count), np.int64)
         # These grow in place, where joining a list of arrays would double the memory.
         all_sites, all_tapers = bytearray(), bytearray()
-        for block, site, distance, inside in self._partition.pairs(sites, self._reach):
+        for block, site, distance, inside in self._seeing.pairs(sites, self._reach):
             taper = np.where(inside, 1.0, self.taper.weight(distance, self.grid))
             kept = np.flatnonzero((taper > NEGLIGIBLE) & has_points[block])
             rank = (2 * block + ~inside) * len(sites.cell) + site

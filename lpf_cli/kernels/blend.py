@@ -1,7 +1,7 @@
 """The kernel that blends the blocks' proposals, and its list of work.
 
-A slab's points are cut into *tiles* of one SIMD register and *chunks* that stay in cache. A
-block works on the tiles that it touches, two at a time, with weight zero outside itself.
+A slab's points are cut into *chunks* that stay in cache. Within a chunk, a block covers its points
+with *tiles* of one SIMD register, and works on two at a time, with weight zero outside itself.
 """
 
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from lpf_cli.compute.workers import Workers
 from lpf_cli.kernels.hints import align_stack, prefetch
 from lpf_cli.kernels.jit import kernel, piece
 from lpf_cli.kernels.matmul import copy, slab_line
-from lpf_cli.kernels.registers import lanes_for, registers
+from lpf_cli.kernels.registers import lanes_for, load_register, registers, store_register
 from lpf_cli.kernels.simd import PAD, aligned_zeros, lanes, multiply_add, offset, pointer, zeros
 
 CHUNK = 256
@@ -23,7 +23,7 @@ class Tiles(NamedTuple):
     first: np.ndarray
     """Chunk c has the pairs from `first[c]` to `first[c + 1]`."""
     pairs: np.ndarray
-    """Rows of a block and two tiles, counted from the chunk's start."""
+    """Rows of a block and the first points of two tiles, counted from the chunk's start."""
     weights: np.ndarray
     """(pairs, 2, lanes)"""
 
@@ -33,12 +33,15 @@ def tiles_of(
 ) -> Tiles:
     """The work for blocks with these weights at these of a slab's `points`.
 
-    Within a chunk the blocks keep their order, and so does every point's sum.
+    Each block's points ascend. The blocks keep their order, and so does every point's sum.
     """
     width, blocks = lanes_for(dtype), block.max() + 1
     turn = point // CHUNK * blocks + block
-    keys, tile_of = np.unique((turn * CHUNK + point % CHUNK) // width, return_inverse=True)
-    turn, tile = np.divmod(keys, CHUNK // width)
+    # Tiles lie end to end from the start of each run of points, so that few lanes are idle.
+    opens = np.r_[True, (np.diff(turn) != 0) | (np.diff(point) > width)]
+    lane = (point - point[opens][np.cumsum(opens) - 1]) % width
+    keys, tile_of = np.unique(turn * CHUNK + point % CHUNK - lane, return_inverse=True)
+    turn, tile = np.divmod(keys, CHUNK)
 
     # A block with an odd number of tiles in a chunk gets one more, of no weight.
     turns, begins, counts = np.unique(turn, return_index=True, return_counts=True)
@@ -49,7 +52,7 @@ def tiles_of(
     paired = np.zeros(2 * len(owner), np.int64)
     paired[slot] = tile
     table = aligned_zeros(len(paired) * width, dtype).reshape(-1, width)
-    table[slot[tile_of], point % width] = weight
+    table[slot[tile_of], lane] = weight
     first = np.searchsorted(chunk, np.arange(-(-points // CHUNK) + 1))
     return Tiles(first, np.c_[owner, paired.reshape(-1, 2)], table.reshape(-1, 2, width))
 
@@ -71,8 +74,9 @@ def blend(
 
 
 @piece
-def _line(panel: Any, row: int) -> Any:
-    return registers(offset(panel, row * PITCH))
+def _pair(panel: Any, row: int, tiles: Any) -> Any:
+    line = offset(panel, row * PITCH)
+    return load_register(line, tiles[0]), load_register(line, tiles[1])
 
 
 @piece
@@ -97,15 +101,20 @@ def _accumulate(sums: Any, factor: Any, values: Any) -> Any:
 
 
 @piece
+def _add(line: Any, tile: int, weight: Any, proposal: Any) -> None:
+    store_register(line, tile, multiply_add(weight, proposal, load_register(line, tile)))
+
+
+@piece
 def _deposit(where: Any, member: int, sums: Any) -> None:
     blended, parents, members, ancestors, block, tiles, weights = where
     if member < members:
         if ancestors.size:
-            parent = _line(parents, ancestors[block, member])
-            sums = parent[tiles[0]] + sums[0], parent[tiles[1]] + sums[1]
-        line = _line(blended, member)
-        line[tiles[0]] = multiply_add(weights[0], sums[0], line[tiles[0]])
-        line[tiles[1]] = multiply_add(weights[1], sums[1], line[tiles[1]])
+            parent = _pair(parents, ancestors[block, member], tiles)
+            sums = parent[0] + sums[0], parent[1] + sums[1]
+        # One after the other, since the two may overlap.
+        _add(offset(blended, member * PITCH), tiles[0], weights[0], sums[0])
+        _add(offset(blended, member * PITCH), tiles[1], weights[1], sums[1])
 
 
 @kernel
@@ -143,7 +152,7 @@ def _blend(
                     turn += 1
                     sum0 = sum1 = sum2 = sum3 = sum4 = (nothing, nothing)
                     for k in range(sources):
-                        values = _line(panel, k)[tiles[0]], _line(panel, k)[tiles[1]]
+                        values = _pair(panel, k, tiles)
                         sum0 = _accumulate(sum0, factors[m * sources + k], values)
                         sum1 = _accumulate(sum1, factors[min(m + 1, last) * sources + k], values)
                         sum2 = _accumulate(sum2, factors[min(m + 2, last) * sources + k], values)

@@ -64,7 +64,7 @@ def _as_vector(context: Any, builder: Any, value: Any, kind: Any, vector: Vector
     return shuffle(builder, first, empty, [0] * vector.lanes)
 
 
-def _address(context: Any, builder: Any, row: Any, index: Any, vector: Vector) -> Any:
+def address(context: Any, builder: Any, row: Any, index: Any, vector: Vector) -> Any:
     return builder.bitcast(builder.gep(row, [index]), context.get_value_type(vector).as_pointer())
 
 
@@ -110,7 +110,7 @@ def load(_: Any, row: Any, index: Any) -> Any:
     vector = Vector(row.dtype)
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, args[0], args[1], vector), align=4)
+        return builder.load(address(context, builder, args[0], args[1], vector), align=4)
 
     return vector(row, types.intp), build
 
@@ -120,8 +120,8 @@ def store(_: Any, row: Any, index: Any, value: Any) -> Any:
     vector = Vector(row.dtype)
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, args[0], args[1], vector)
-        builder.store(_as_vector(context, builder, args[2], value, vector), address, align=4)
+        place = address(context, builder, args[0], args[1], vector)
+        builder.store(_as_vector(context, builder, args[2], value, vector), place, align=4)
 
     return types.none(row, types.intp, value), build
 

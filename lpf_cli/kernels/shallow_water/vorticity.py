@@ -55,14 +55,29 @@ def _solve_in_y(spectrum: Any, pivots: Any) -> None:
             row[k] -= pivot[k] * above[k]
 
 
+@kernel
+def _add_flow(state: Any, psi: Any) -> None:
+    """u −= δy ψ and v += δx ψ, with ψ = 0 on the northern wall."""
+    size = len(psi)
+    for j in range(size):
+        u, v, row = state[0, j], state[1, j], psi[j]
+        for i in range(size):
+            u[i] += row[i]
+        if j + 1 < size:
+            north = psi[j + 1]
+            for i in range(size):
+                u[i] -= north[i]
+        east = row[1:]
+        for i in range(size - 1):
+            v[i] += east[i] - row[i]
+        v[size - 1] += row[0] - row[size - 1]
+
+
 def restore_vorticity(states: np.ndarray, wanted: np.ndarray) -> None:
     """Add ∇⊥ψ to each velocity, where Δψ is the vorticity that it lacks."""
     size = states.shape[-1]
-    for (u, v, _), lacking in zip(states, (wanted - vorticity(states))[:, 0], strict=True):
+    for state, lacking in zip(states, (wanted - vorticity(states))[:, 0], strict=True):
         lacking[0] = 0
         spectrum = fft.rfft(lacking)
         _solve_in_y(spectrum.view(states.dtype), _pivots(size, states.dtype))
-        psi = fft.irfft(spectrum, size)
-        u += psi
-        u[:-1] -= psi[1:]
-        v += np.roll(psi, -1, axis=1) - psi
+        _add_flow(state, fft.irfft(spectrum, size))
