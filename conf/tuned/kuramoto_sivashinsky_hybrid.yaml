@@ -3,10 +3,11 @@ filter:
   regions: 8
   halo: 8
   taper: gaspari_cohn
-  radius: 50
-  lag: 4
+  taper_from: core
+  radius: 70
+  lag: 2
   iterations: 1
-  inflation: 1.015
+  inflation: 1.013
   rotation: true
 tuned_for:
   - {particles: 16..100}

@@ -1,24 +1,27 @@
-# Tuned for regime S and 50 members, on seeds below 5.
+# Tuned on seeds below 5, for regime S.
 filter:
   merge: vorticity
   regions: 256
-  halo: 2
+  halo: 4
   taper: gaspari_cohn
-  radius: 8
-  inflation: 1.07
-  obs_inflation: 1.9
-  steering_inflation: 0.75
-  iterations: 2
-  components: 16
+  taper_from: core
+  radius: 14
+  inflation: 1.06
+  obs_inflation: 1.6
+  steering_inflation: 0.7
+  iterations: 1
+  refits: 1
+  components: 20
 tuned_for:
-  - {particles: 25..400}
+  - {particles: 25..89}
+  - particles: 90..400
+    filter: {regions: 100, radius: 18, inflation: 1.035, obs_inflation: 1.45, steering: 4}
   - particles: 25..400
     obs: {name: strip}
     filter:
       regions: 100
       halo: 5
-      radius: 32
+      radius: 36
       inflation: 1.0
       relaxation: 0.4
       obs_inflation: 4.5
-      steering_inflation: 0.7

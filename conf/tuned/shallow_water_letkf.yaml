@@ -1,10 +1,19 @@
-# Tuned for regime S, grid32 and 50 members, on seeds below 5.
+# Tuned on seeds below 5, for regime S. More members afford larger blocks, which are fewer to solve.
 filter:
   merge: vorticity
-  regions: 256
-  overlap: 0.25
-  alpha: 25
+  regions: 196
+  halo: 3
+  taper: gaspari_cohn
+  taper_from: core
+  radius: 19
   inflation: 1.1
-  obs_inflation: 3
+  obs_inflation: 2.4
 tuned_for:
-  - {particles: 25..400}
+  - {particles: 25..119}
+  - particles: 120..299
+    filter: {regions: 64, halo: 4, radius: 18, inflation: 1.06, obs_inflation: 2}
+  - particles: 300..1000
+    filter: {regions: 36, halo: 4, radius: 18, inflation: 1.04, obs_inflation: 1.8}
+  - particles: 25..119
+    obs: {name: grid, points: 128}
+    filter: {radius: 8, obs_inflation: 3}

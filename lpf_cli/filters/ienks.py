@@ -34,7 +34,8 @@ from lpf_cli.models.forecast import Fate
 CONVERGED = 0.3
 """The squared length of a last step, in posterior standard deviations, for a typical block."""
 ADRIFT = 8
-"""So many steps say that the lag is too nonlinear for now. It then starts anew from one cycle."""
+"""So many steps, and most of those allowed, say that the lag is too nonlinear for now. It then
+starts anew from one cycle."""
 STEERS = Needs(lambda config: config.filter.steering > 0, "filter.steering above 0")
 ITERATES = Needs(lambda config: config.filter.iterations > 1, "filter.iterations above 1")
 
@@ -136,7 +137,7 @@ class Ienks(Spreading, Localizing):
         }
         analysis = Analysis(states, parameters, window.weights, told)
         analysis = self._with_past(analysis, starts, window)
-        adrift = found.iterations >= ADRIFT and not window.noise.size
+        adrift = found.iterations >= max(ADRIFT, 0.8 * self.iterations) and not window.noise.size
         return replace(analysis, kept={}) if adrift else analysis
 
     def _solve(
