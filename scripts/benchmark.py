@@ -5,6 +5,7 @@ so that a machine whose speed drifts treats both sides alike.
 """
 
 import argparse
+import compileall
 import os
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,6 +28,8 @@ from lpf_cli.compute.team import Team
 from lpf_cli.experiment.setup import prepare
 from lpf_cli.models.forecast import Course
 
+ROOT = Path(__file__).resolve().parent.parent
+RELEASE = "b440de7"
 FLOP_PER_PARTICLE_STEP = 7.4e6
 STEPS = 10
 SGEMM = """
@@ -155,10 +159,6 @@ def overheads() -> None:
         f"{measure('threads=1').seconds / measure('threads=2').seconds:.2f}×",
     )
     row("peak memory of the default run", f"{default.megabytes:.0f} MB")
-    row(
-        "peak memory at N = 500",
-        f"{measure('particles=500 cycles=10').megabytes:.0f} MB",
-    )
 
 
 def compile_for(words: str) -> None:
@@ -167,9 +167,24 @@ def compile_for(words: str) -> None:
 
 
 def first_run() -> None:
-    with tempfile.TemporaryDirectory() as empty:
-        cold, warm = (measure("cycles=1", {"NUMBA_CACHE_DIR": empty}).seconds for _ in range(2))
-    row("compiling, in a first run", f"{cold - warm:.0f} s")
+    own = f"model={ROOT}/docs/examples/burgers.py:Burgers obs=grid8 filter=letkf"
+    for name, words in (("the default run", ""), ("letkf on a user's model", own)):
+        with tempfile.TemporaryDirectory() as empty:
+            cache = {"NUMBA_CACHE_DIR": empty}
+            cold, warm = (measure(f"{words} cycles=1", cache).seconds for _ in range(2))
+        row(f"compiling, before {name} ({cold - warm:.1f} s)", f"{cold / warm - 1:.1f}× a start")
+
+
+def against_release() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        sides = [{"PYTHONPATH": folder}, {"PYTHONPATH": str(ROOT)}]
+        for side in sides:
+            compileall.compile_dir(Path(side["PYTHONPATH"], "lpf_cli"), quiet=1)
+            measure("cycles=2", side)
+        old, new = np.median([[measure("", side).seconds for side in sides] for _ in range(5)], 0)
+    row(f"the default run ({new:.1f} s) against {RELEASE}'s", f"{new / old:.2f}×")
 
 
 def growth() -> None:
@@ -183,20 +198,48 @@ def growth() -> None:
 
 
 def filters() -> None:
-    choices = ("filter=lpf", "filter=letkf", "filter=hybrid")
+    choices = ("filter=lpf", "filter=letkf", "filter=hybrid", "filter=hybrid particles=150")
     for choice in choices:
         compile_for(choice)
-    base, letkf, hybrid = np.median([[measure(c).seconds for c in choices] for _ in range(3)], 0)
-    row("whole run of letkf against lpf", f"{letkf / base:.2f}×")
-    row("whole run of hybrid against lpf", f"{hybrid / base:.2f}×")
+    usual, *others = (measure(f"{choice} seed=5") for choice in choices)
+    for choice, run in zip(choices[1:], others, strict=True):
+        ratio = run.seconds / usual.seconds
+        row(f"{choice} (RB {run.error:.4f}) against the default run", f"{ratio:.1f}×")
 
 
 def analyses() -> None:
     compile_for("filter=letkf")
-    for words in ("cycles=20", "cycles=20 obs=grid128", "cycles=3 particles=200"):
-        phases = measure(f"filter=letkf {words}").phases
-        ratio = phases["analysis"] / phases["forecast"]
+    many = ("cycles=7 particles=200", "cycles=4 particles=500")
+    for words in ("cycles=20", *many, "cycles=12 obs=grid128"):
+        cycle = measure(f"filter=letkf {words}").typical
+        ratio = cycle["analysis"] / cycle["forecast"]
         row(f"letkf's analysis against its forecast: {words}", f"{ratio:.1f}×")
+
+
+def memory() -> None:
+    sizes = {
+        "particles=500": 500 * 3 * 128**2 * 4,
+        "model=lorenz96 model.size=400000 particles=40": 40 * 400_000 * 8,
+    }
+    for words, ensemble in sizes.items():
+        for name in ("lpf", "letkf", "transport", "hybrid"):
+            peak = measure(f"filter={name} {words} cycles=2").megabytes
+            ensembles = (peak - 400) * 1e6 / ensemble
+            row(f"{name}, {words}: {peak:.0f} MB", f"400 MB + {ensembles:.1f} ensembles")
+
+
+def processes() -> None:
+    words = f"model={ROOT}/scripts/outside_models.py:Sluggish filter=letkf particles=40 cycles=16"
+    compile_for(words)
+    one, two = (measure(f"{words} threads={threads}") for threads in (1, 2))
+    assert one.error == two.error
+    alone = one.typical["forecast"]
+    label = f"a Python model ({1e3 * alone / 41:.0f} ms a member-window): two cores against one"
+    row(label, f"{alone / two.typical['forecast']:.2f}×")
+    row("  its whole run", f"{one.seconds / two.seconds:.2f}×")
+    with ThreadPoolExecutor(2) as pool:  # What this machine's second core is worth at best.
+        both = [run.typical["forecast"] for run in pool.map(measure, [f"{words} threads=1"] * 2)]
+    row("  two separate runs at once", f"{2 * alone / max(both):.2f}×")
 
 
 def blocks() -> None:
@@ -212,16 +255,28 @@ def blocks() -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (against_jax, scaling, overheads, first_run, growth, filters, analyses, blocks)
+    for part in (
+        analyses,
+        processes,
+        first_run,
+        against_release,
+        filters,
+        memory,
+        against_jax,
+        scaling,
+        overheads,
+        growth,
+        blocks,
+    )
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", help=f"any of {', '.join(PARTS)}; default: the first four"
+        "parts", nargs="*", help=f"any of {', '.join(PARTS)}; default: the first six"
     )
-    parts = parser.parse_args().parts or list(PARTS)[:4]
+    parts = parser.parse_args().parts or list(PARTS)[:6]
     if unknown := set(parts) - set(PARTS):
         parser.error(f"no part {unknown.pop()}; choose from {', '.join(PARTS)}")
     compile_for("")

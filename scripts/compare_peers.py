@@ -116,24 +116,35 @@ CASES = {
     "sparse": Case(
         f"{L96} model.dt=0.02 obs=grid20 obs.every=20 obs.sigma=0.7071",
         ["hybrid"],
-        Peer("DAPPER", "Lorenz96.spantini2019", "iEnKS", SMOOTHER | {"N": 40, "infl": 1.1, "Lag": 2}),
+        Peer(
+            "DAPPER", "Lorenz96.spantini2019", "iEnKS", SMOOTHER | {"N": 40, "infl": 1.1, "Lag": 2}
+        ),
     ),
     "Laplace": Case(
         f"{L96} model.size=80 obs=grid40 obs.every=2 obs.noise=laplace",
         ["hybrid", "ienks"],
-        Peer("DAPPER", "Lorenz96.todter2015", "LETKF", {"N": 40, "infl": 1.04, "rot": True, "loc_rad": 5}),
+        Peer(
+            "DAPPER",
+            "Lorenz96.todter2015",
+            "LETKF",
+            {"N": 40, "infl": 1.04, "rot": True, "loc_rad": 5},
+        ),
     ),
     "Lorenz-63": Case(
         "model=lorenz63 particles=10",
         ["hybrid"],
-        Peer("DAPPER", "Lorenz63.sakov2012", "iEnKS", SMOOTHER | {"N": 10, "infl": 1.02, "rot": True}),
+        Peer(
+            "DAPPER", "Lorenz63.sakov2012", "iEnKS", SMOOTHER | {"N": 10, "infl": 1.02, "rot": True}
+        ),
     ),
     "Kuramoto-Sivashinsky": Case(
         "model=kuramoto_sivashinsky particles=16",
         ["hybrid"],
-        Peer("DAPPER", "KS.bocquet2019", "LETKF", {"N": 16, "infl": 1.02, "rot": True, "loc_rad": 28}),
+        Peer(
+            "DAPPER", "KS.bocquet2019", "LETKF", {"N": 16, "infl": 1.02, "rot": True, "loc_rad": 28}
+        ),
     ),
-}  # fmt: skip
+}
 
 
 def scores(side: Ours | Peer, folder: Path, cycles: int, seeds: list[int]) -> np.ndarray:

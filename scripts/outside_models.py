@@ -1,6 +1,6 @@
-"""Models that `default_scores.py` loads as a user's, so that no tuned settings apply.
+"""Models that scripts load as a user's, so that no tuned settings apply.
 
-The last two were written after the defaults were fixed, and had no part in choosing them.
+`GinzburgLandau` and `Plankton` had no part in choosing the defaults.
 """
 
 import numpy as np
@@ -18,6 +18,22 @@ class Butterfly(Lorenz63):
 class Flame(KuramotoSivashinsky):
     def __init__(self) -> None:
         super().__init__(size=128, length=32 * np.pi, dt=0.5, start_spread=0.3)
+
+
+class Sluggish(Model):
+    """Lorenz-96 in many small NumPy steps, member by member, so that it holds the GIL."""
+
+    grid = Grid(40, periodic=True)
+    dt = 0.005
+
+    def initial(self, rng: np.random.Generator) -> np.ndarray:
+        return 2 + 3 * rng.standard_normal((1, 40))
+
+    def advance(self, states: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        for (x,) in states:
+            for _ in range(20 * noise.shape[1]):
+                x += self.dt / 20 * ((np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + 8)
+        return states
 
 
 class GinzburgLandau(Model):

@@ -7,6 +7,8 @@ import tempfile
 import time
 from typing import NamedTuple
 
+import numpy as np
+
 import lpf_cli
 
 
@@ -15,6 +17,11 @@ class Measured(NamedTuple):
     megabytes: float
     file_megabytes: float
     phases: dict[str, float]
+    """Seconds in all."""
+    typical: dict[str, float]
+    """The median seconds of a cycle, which leaves out what the first one sets up."""
+    error: float
+    """RB of the last field, over the second half of the run."""
 
 
 def measure(words: str = "", environment: dict[str, str] | None = None) -> Measured:
@@ -24,7 +31,7 @@ def measure(words: str = "", environment: dict[str, str] | None = None) -> Measu
             "import atexit; atexit.register(lambda: print(open('/proc/self/status').read()));"
             "from lpf_cli.__main__ import entry; entry()"
         )
-        command = [sys.executable, "-c", program, "run", *words.split(), f"out={out}"]
+        command = [sys.executable, "-P", "-c", program, "run", *words.split(), f"out={out}"]
         start = time.perf_counter()
         done = subprocess.run(
             command, env=os.environ | (environment or {}), capture_output=True, text=True
@@ -34,5 +41,9 @@ def measure(words: str = "", environment: dict[str, str] | None = None) -> Measu
             raise SystemExit(done.stderr)
         peak = int(done.stdout.partition("VmHWM:")[2].split()[0]) * 1024
         result = lpf_cli.load(out)
-        phases = dict(zip(result["phase"], result["timing/seconds"].sum(axis=0), strict=True))
-        return Measured(seconds, peak / 1e6, result.path.stat().st_size / 1e6, phases)
+        names, each = result["phase"], result["timing/seconds"]
+        phases = dict(zip(names, each.sum(axis=0), strict=True))
+        typical = dict(zip(names, np.median(each, axis=0), strict=True))
+        size = result.path.stat().st_size
+        error = float(result.time_mean("analysis/rb", spinup=result.cycles // 2)[-1])
+        return Measured(seconds, peak / 1e6, size / 1e6, phases, typical, error)

@@ -32,6 +32,17 @@ def test_taper_is_exponential_in_the_distance_from_the_block_and_wraps():
     )
 
 
+def test_a_taper_from_the_core_ignores_the_halo_and_the_blend_does_not():
+    model = model_of("model.size=32")
+    x, y = (np.array([[3, 3], [17, 3], [19, 18], [29, 3]]).T + 0.5) / 32
+    taper = Taper("gaspari_cohn", radius=9, from_core=True)
+    blocks = Blocks(model.grid, 4, halo=4, taper=taper)
+    near = blocks.neighbourhoods(Sites(model, x, y, np.full(4, 2)))
+    # Block 0's core has columns and rows 0 to 15.
+    np.testing.assert_allclose(near.taper[near.of(0)], gaspari_cohn(np.array([0, 2, 5, 3]), 9))
+    assert 0 < blocks.weight_map(0)[3, 17] < 0.5
+
+
 def test_gaspari_cohn_has_its_known_values():
     values = gaspari_cohn(np.array([0, 2.5, 5, 7.5, 10, 12]), 10)
     np.testing.assert_allclose(values, [1, 263 / 384, 5 / 24, 19 / 1152, 0, 0], atol=1e-12)

@@ -160,3 +160,12 @@ def test_symmetric_roots_equal_those_by_eigenvectors(size, condition):
         root = kernels.roots.symmetric_root(vectors * values @ vectors.mT, *bounds, power < 0)
         expected = vectors * values**power @ vectors.mT
         np.testing.assert_allclose(root, expected, atol=1e-14 * condition * 10)
+
+
+@pytest.mark.parametrize(("size", "condition"), [(1, 1), (7, 10), (50, 999), (150, 99), (33, 1e5)])
+def test_roots_for_float32_states_whiten_to_four_digits(size, condition):
+    vectors = np.linalg.qr(np.random.default_rng(size).standard_normal((2, size, size)))[0]
+    matrices = vectors * np.geomspace(1, condition, size) @ vectors.mT
+    bounds = np.ones(2), np.full(2, condition * 1.0)
+    root = kernels.roots.symmetric_root(matrices, *bounds, inverse=True, single=True)
+    assert np.abs(root @ matrices @ root.mT - np.eye(size)).max() < 1e-4

@@ -80,6 +80,8 @@ def test_without_noise_it_is_the_kalman_smoother_to_rounding(model, lag, iterati
         "filter=ienks filter.iterations=1 obs.sigma=0.05",
         "filter=ienks filter.steering=1 filter.components=3 filter.rotation=true",
         "filter=ienks filter.steering=0",
+        "filter=hybrid filter.iterations=1 filter.refits=1 filter.steering=10",
+        "filter=hybrid filter.iterations=1 filter.refits=2 filter.steering=1 filter.components=3",
         "filter=hybrid filter.regions=3 filter.alpha=0",
     ],
 )
@@ -144,6 +146,7 @@ def test_iterations_and_weights_each_pay(run):
         "model=lorenz96 obs=grid2 obs.dropout=0.6 obs.noise=laplace filter=hybrid",
         f"{MODELS}:Fragile model.limit=1 obs=grid3 obs.every=2 filter=ienks",
         f"{MODELS}:Island obs=all obs.every=2 obs.operator=tanh filter=hybrid",
+        f"{MODELS}:Island obs=all obs.every=2 filter=hybrid filter.iterations=1 filter.refits=1",
     ],
 )
 def test_a_lag_is_stored_and_resumes_bit_for_bit(lpf, run, words):

@@ -14,8 +14,10 @@ filter:
   components: 20
 tuned_for:
   - {particles: 25..89}
-  - particles: 90..400
-    filter: {regions: 100, radius: 18, inflation: 1.035, obs_inflation: 1.45, steering: 4}
+  - particles: 90..199
+    filter: {regions: 100, radius: 16, inflation: 1.035, obs_inflation: 1.4, steering: 4}
+  - particles: 200..1000
+    filter: {regions: 64, radius: 16, inflation: 1.025, obs_inflation: 1.3, steering: 4}
   - particles: 25..400
     obs: {name: strip}
     filter:

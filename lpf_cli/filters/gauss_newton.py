@@ -56,13 +56,15 @@ class Step:
             columns[..., -1:] += anomalies.mT @ before.shift[..., None]
         if run.unprobed is not None:
             anomalies += run.unprobed.T[sites].mT * scale
-        self.anomalies, self.columns = self.inflation * anomalies, columns
+        self.anomalies = self.inflation * anomalies
         self.gains, self.root = shifts_and_root(self.anomalies, columns, seen.single)
-        self.noise_cost = self._noise_cost(shares) if len(run.response) else np.zeros((1, 1))
+        self.noise_cost = np.zeros((1, 1))
+        if len(run.response):
+            self.noise_cost = self._noise_cost(columns, shares)
 
-    def _noise_cost(self, shares: np.ndarray) -> np.ndarray:
+    def _noise_cost(self, columns: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """The matrix C of Σ_b c_b · min_w J_b = (−q, 1) C (−q, 1)ᵀ."""
-        residuals = self.columns - self.anomalies.mT @ self.gains
+        residuals = columns - self.anomalies.mT @ self.gains
         terms = np.concatenate([self.gains, residuals], axis=1)
         terms *= np.sqrt(shares[:, None, None])
         terms = terms.reshape(-1, terms.shape[2])
@@ -76,11 +78,11 @@ class Step:
         """
         shift = self.inflation[:, 0] * (self.gains @ np.append(-noise, 1))
         length = np.sum(shift**2, axis=1)
-        expected = (self.degrees + 1 - np.sum(self.root**2, axis=(1, 2))) / self.degrees
+        expected = (self.degrees + 1 - np.einsum("bij,bij->b", self.root, self.root)) / self.degrees
         widening = 1 + finite_size * (length + 5 * np.maximum(length - expected, 0))
         return Iterate(
             shift,
-            self.inflation * self.root,
+            self.root if (self.inflation == 1).all() else self.inflation * self.root,
             np.sqrt(widening.clip(max=MOST_WIDENING))[:, None, None],
         )
 

@@ -14,6 +14,7 @@ from lpf_cli.filters.ensemble_space import as_transform
 from lpf_cli.filters.gauss_newton import Iterate, Step, fitted_noise, noise_cost_alone
 from lpf_cli.filters.lag import (
     Starts,
+    Transform,
     all_transformed,
     carried,
     recalled,
@@ -37,6 +38,7 @@ ADRIFT = 8
 """So many steps, and most of those allowed, say that the lag is too nonlinear for now. It then
 starts anew from one cycle."""
 STEERS = Needs(lambda config: config.filter.steering > 0, "filter.steering above 0")
+SMOOTHS = Needs(lambda config: config.filter.iterations > 0, "filter.iterations above 0")
 ITERATES = Needs(lambda config: config.filter.iterations > 1, "filter.iterations above 1")
 
 
@@ -72,7 +74,10 @@ class Ienks(Spreading, Localizing):
     )
     steering_inflation: float = key(1.0, "factor on σ in the steering", POSITIVE, STEERS)
     refits: int = key(
-        0, "times the noise alone is fitted and rerun, before any step", between(0, 100), STEERS
+        0,
+        "times the noise alone is fitted and rerun, before any step",
+        between(0, 100),
+        [STEERS, SMOOTHS],
     )
 
     matrices = 10
@@ -113,32 +118,38 @@ class Ienks(Spreading, Localizing):
 
         paths = noise.steered(found.mean_noise + found.deviations)
         if self.refits and noise.size and found.iterations == 1:
-            # The trial's members differ by their starts alone, so the step can be applied to
-            # their ends, where it was measured. The rerun then adds what the noise changes.
-            rerun, ends = engine.rerun(window, noise=paths), found.trial.forecast
-            before = ends if noise.unprobed is None else ends + noise.unprobed.states
-            moved = transformed(window, engine, final, before, self.adjust)
-            states, parameters = moved.states + (rerun.forecast - ends), moved.parameters
+            states, rerun = self._corrected_at_end(found.trial, engine, noise, final, paths)
             if self.lag:
                 starts = all_transformed(window, engine, starts, final, self.adjust)[0]
         else:
             starts, rerun = rerun_from(window, engine, starts, final, paths, self.adjust)
-            states, parameters = rerun.forecast, rerun.parameters
-            if noise.unprobed is not None:
-                # The rest of the noise is updated where it has a place: in its effect.
-                centre = engine.mean(states).astype(states.dtype)
-                moved = transformed(window, engine, final, centre + noise.unprobed.states)
-                states = moved.states + (states - centre)
+            states = _with_unprobed(rerun, engine, noise, final)
         told: dict[str, int | np.intp] = {
             "iterations": found.iterations,
             "reruns_rescued": np.count_nonzero(rerun.fates == Fate.RESCUED),
             "reruns_lost": np.count_nonzero(rerun.fates == Fate.LOST),
             "steering_skipped": noise.blew_up,
         }
-        analysis = Analysis(states, parameters, window.weights, told)
+        analysis = Analysis(states, rerun.parameters, window.weights, told)
         analysis = self._with_past(analysis, starts, window)
         adrift = found.iterations >= max(ADRIFT, 0.8 * self.iterations) and not window.noise.size
         return replace(analysis, kept={}) if adrift else analysis
+
+    def _corrected_at_end(
+        self, trial: Window, engine: Engine, noise: ProbedNoise, final: Transform, paths: np.ndarray
+    ) -> tuple[np.ndarray, Window]:
+        """The analysis and the rerun, for a trial whose members kept their starts and shared their
+        noise. The step is then applied where it was measured, and the rerun adds the noise:
+
+            analysis = T · trial + (rerun − trial).
+        """
+        ends = trial.forecast if noise.unprobed is None else trial.forecast + noise.unprobed.states
+        moved = transformed(noise.window, engine, final, ends, self.adjust)
+        rerun, states = engine.rerun(noise.window, noise=paths), moved.states
+        with np.errstate(invalid="ignore"):  # Masked cells may hold anything.
+            states -= trial.forecast
+            states += rerun.forecast
+        return states, replace(rerun, parameters=moved.parameters)
 
     def _solve(
         self, window: Window, engine: Engine, starts: Starts, noise: ProbedNoise
@@ -189,3 +200,14 @@ class Ienks(Spreading, Localizing):
             return analysis
         kept, oldest = to_keep(starts, window, self.lag), min(starts)
         return replace(analysis, kept=kept, smoothed=starts[oldest], lag=window.cycle + 1 - oldest)
+
+
+def _with_unprobed(
+    rerun: Window, engine: Engine, noise: ProbedNoise, final: Transform
+) -> np.ndarray:
+    """The rerun's ends and the rest of the noise, which is updated in its effect on them."""
+    if noise.unprobed is None:
+        return rerun.forecast
+    centre = engine.mean(rerun.forecast).astype(rerun.forecast.dtype)
+    moved = transformed(noise.window, engine, final, centre + noise.unprobed.states)
+    return moved.states + (rerun.forecast - centre)

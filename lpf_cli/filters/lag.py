@@ -12,6 +12,7 @@ from lpf_cli.filters.seen import Seen
 from lpf_cli.filters.window import Adjust, Analysis, Engine, Window
 
 Starts = dict[int, np.ndarray]
+Transform = Callable[[Seen], np.ndarray]
 
 
 def recalled(window: Window) -> Starts:
@@ -39,7 +40,7 @@ def to_keep(starts: Starts, window: Window, lag: int) -> dict[str, np.ndarray]:
 def transformed(
     window: Window,
     engine: Engine,
-    transform: Callable[[Seen], np.ndarray],
+    transform: Transform,
     states: np.ndarray,
     adjust: Adjust | None = None,
 ) -> Analysis:
@@ -50,7 +51,7 @@ def all_transformed(
     window: Window,
     engine: Engine,
     starts: Starts,
-    transform: Callable[[Seen], np.ndarray],
+    transform: Transform,
     adjust: Adjust | None = None,
 ) -> tuple[Starts, np.ndarray]:
     """The new starts, and the parameters that go with the latest."""
@@ -63,7 +64,7 @@ def rerun_from(
     window: Window,
     engine: Engine,
     starts: Starts,
-    transform: Callable[[Seen], np.ndarray],
+    transform: Transform,
     paths: np.ndarray,
     adjust: Adjust | None = None,
 ) -> tuple[Starts, Window]:

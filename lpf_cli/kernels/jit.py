@@ -31,6 +31,11 @@ def piece(function: Callable[..., Any]) -> Any:
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
+def passage(function: Callable[..., Any]) -> Any:
+    """A long piece with one caller. It is pasted in, so that it is not optimised twice."""
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
 @contextmanager
 def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
     """Call `notify` once if anything is compiled rather than loaded from the cache."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lpf_cli.kernels.jit import kernel, piece
+from lpf_cli.kernels.jit import kernel, passage
 from lpf_cli.kernels.matmul import matmul
 from lpf_cli.kernels.simd import VECTOR_BYTES, aligned_zeros, pointer
 
@@ -68,7 +68,7 @@ def _iterate_each(
                     out[k, i, j] = found[i, j] * scale
 
 
-@piece
+@passage
 def _iterate(work: Any, least: float, inverse: bool, tolerance: float) -> Any:
     """From Y = A and Z = I in `work`, repeat  P = (3 s I − s³ Z Y) / 2,  Y ← Y P,  Z ← P Z.
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lpf_cli.kernels.hints import align_stack, prefetch
-from lpf_cli.kernels.jit import kernel, piece, summing_kernel
+from lpf_cli.kernels.jit import kernel, passage, summing_kernel
 from lpf_cli.kernels.matmul import copy, slab_line
 from lpf_cli.kernels.simd import (
     PAD,
@@ -41,7 +41,7 @@ def sorting_network(count: int) -> np.ndarray:
     return np.concatenate(rounds)
 
 
-@piece
+@passage
 def _sort(tile: Any, tile_weights: Any, network: Any, equal: bool, ahead: Any) -> None:
     """Sort each column of the tile, and its weights with it unless they are all equal.
 
@@ -64,32 +64,35 @@ def _sort(tile: Any, tile_weights: Any, network: Any, equal: bool, ahead: Any) -
                 store(tile_weights, high + i, of_b - moved)
 
 
-@kernel
 def survey(
     slab: Any, truth: Any, weights: Any, network: Any, low: int, high: int, maps: Any
 ) -> Any:
     """Fill `maps[..., low:high]`, and return the members' two sums of squares there."""
     members, fields, points = slab.shape
-    shares = np.empty(members, slab.dtype)
-    for m in range(members):
-        shares[m] = weights[m]
-    squares = np.zeros((2, fields, members))
-    for field in range(fields):
-        _survey_field(slab, truth, shares, network, field, low, min(high, points), maps, squares)
+    shares, squares = weights.astype(slab.dtype), np.zeros((2, fields, members))
+    equal, high = bool((shares == shares[0]).all()), min(high, points)
+    # Arrays are made out here, since Numba is slow to compile their constructors.
+    scratch = np.zeros((fields, (4 * members + 5) * TILE), slab.dtype)
+    _survey(slab, truth, shares, equal, network, low, high, scratch, maps, squares)
     return squares
 
 
 @kernel
-def _survey_field(
-    slab: Any, truth: Any, weights: Any, network: Any,
-    field: int, low: int, high: int, maps: Any, squares: Any,
+def _survey(
+    slab: Any, truth: Any, weights: Any, equal: bool, network: Any,
+    low: int, high: int, scratch: Any, maps: Any, squares: Any,
 ) -> None:  # fmt: skip
     align_stack()
+    for k in range(len(scratch)):
+        _survey_field(slab, truth, weights, equal, network, k, low, high, scratch[k], maps, squares)
+
+
+@passage
+def _survey_field(
+    slab: Any, truth: Any, weights: Any, equal: bool, network: Any,
+    field: int, low: int, high: int, scratch: Any, maps: Any, squares: Any,
+) -> None:  # fmt: skip
     members = len(slab)
-    equal = True
-    for m in range(members):
-        equal &= weights[m] == weights[0]
-    scratch = np.zeros((4 * members + 5) * TILE, slab.dtype)
     tile = pointer(scratch)
     tile_weights, sums = offset(tile, members * TILE), offset(tile, 2 * members * TILE)
     results, true = offset(tile, 4 * members * TILE), offset(tile, (4 * members + 4) * TILE)
@@ -124,7 +127,7 @@ def _survey_field(
 
         # The CRPS is twice the mean pinball loss of the sorted members as quantiles.
         upcoming = slab_line(slab, 0, field, start + TILE)
-        _sort(tile, tile_weights, network, equal, (upcoming, members, slab[0].size))
+        _sort(tile, tile_weights, network, equal, (upcoming, members, slab.size // members))
         for i in range(0, TILE, step):
             level = loss = zeros(tile)
             for m in range(members):
@@ -141,12 +144,18 @@ def _survey_field(
             squares[line % 2, field, line // 2] += scratch[2 * members * TILE + line * step + i]
 
 
-@summing_kernel
 def totals(maps: Any, squares: Any, truth: Any, cells: Any) -> Any:
     """Sums over points, with `cells` the observed ones, for ranks to add up before `means`."""
     _, fields, members = squares.shape
+    out = np.zeros((fields, 8 + 3 * members + 1))
+    _add_up(maps, squares, truth, cells, out)
+    return out
+
+
+@summing_kernel
+def _add_up(maps: Any, squares: Any, truth: Any, cells: Any, out: Any) -> None:
+    _, fields, members = squares.shape
     first_rank = 8 + 2 * members
-    out = np.zeros((fields, first_rank + members + 1))
     for field in range(fields):
         error, variance = maps[ERROR, field], maps[VARIANCE, field]
         crps, below, true, row = maps[CRPS, field], maps[BELOW, field], truth[field], out[field]
@@ -166,7 +175,6 @@ def totals(maps: Any, squares: Any, truth: Any, cells: Any) -> Any:
         for p in range(len(error)):
             if error[p] != 0 or variance[p] != 0:  # A value fixed by a wall has no rank.
                 row[first_rank + min(int(below[p] * members + 0.5), members)] += 1
-    return out
 
 
 @kernel
