@@ -24,6 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 import lpf_cli
+from lpf_cli.errors import RunError
 
 Settings = dict[str, float | str]
 TUNING_SEEDS, SEEDS = [0, 1, 2, 3, 4], [5, 6, 7, 8, 9]
@@ -48,7 +49,10 @@ class Ours(NamedTuple):
     def run(self, cycles: int, seed: int) -> Run:
         with tempfile.TemporaryDirectory() as out:
             start = time.perf_counter()
-            result = self._result(cycles, seed, out)
+            try:
+                result = self._result(cycles, seed, out)
+            except RunError:  # It blew up, and counts as lost.
+                return Run([np.inf] * cycles, np.nan)
             errors = np.sqrt(np.mean(result["analysis/rmse_mean"] ** 2, axis=1))
             return Run(errors.tolist(), time.perf_counter() - start)
 

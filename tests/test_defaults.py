@@ -155,3 +155,12 @@ def test_an_absurd_default_sigma_is_named(caplog, words, said):
     experiment_of(SCALED, f"filter=free model.unit={words}")
     assert len(caplog.messages) == bool(said)
     assert said in caplog.text
+
+
+def test_a_member_about_to_blow_up_leaves_the_radius_a_number():
+    members = np.random.default_rng(0).standard_normal((20, 9))
+    first, second = members[:, :-1], members[:, :-1] + 0.3 * members[:, 1:]
+    sound = adaptive_radius.correlation_length(first[:, 1:], second[:, 1:])
+    first[0, 0] = second[0, 0] = 1e200
+    assert adaptive_radius.correlation_length(first, second) == pytest.approx(sound)
+    assert adaptive_radius.supported(lpf_cli.Grid(8), 20, 5, np.array([np.nan, 4])) == 2.5

@@ -10,7 +10,7 @@ from lpf_cli.observations.likelihood import Observations
 from lpf_cli.observations.network import Network
 from lpf_cli.observations.observer import Observer
 from lpf_cli.observations.predictive import crps_and_level, quantiles
-from lpf_cli.results.variables import Variable
+from lpf_cli.results.variables import declare
 from lpf_cli.scores.pointwise import CRPS, ERROR, survey
 
 MOST_WATCHED = 6
@@ -18,34 +18,28 @@ BAND = np.array([0.05, 0.95])
 SITES_AT_ONCE = 128
 Tally = dict[str, np.ndarray]
 
-
-def _declare(prefix: str, dimensions: str, **meanings: str) -> dict[str, Variable]:
-    axes = tuple(dimensions.split())
-    return {prefix + name: Variable(axes, text) for name, text in meanings.items()}
-
-
 VARIABLES = {
-    **_declare(
-        "diagnostics/",
+    **declare(
+        "diagnostics",
         "cycle",
         rejected="observations dropped by obs.reject",
         held_out="observations scored and not assimilated",
         wild="values far from the forecast and apart from the others",
     ),
-    **_declare(
-        "forecast/",
+    **declare(
+        "forecast",
         "cycle",
         innovation_ratio="innovation² over forecast variance plus σ², one if calibrated",
     ),
-    **_declare(
-        "wild/",
+    **declare(
+        "wild",
         "cycle",
         value="the cycle's wildest value",
         distance="its distance from the forecast, in total standard deviations",
         row="its row in its file",
     ),
-    **_declare(
-        "watched/",
+    **declare(
+        "watched",
         "cycle site",
         field="index of the watched site's field",
         x="x of the window's last observation in the site's cell",
@@ -56,15 +50,15 @@ VARIABLES = {
         held="1 if it was held out",
         rejected="1 if it was rejected",
     ),
-    **_declare(
-        "snapshots/",
+    **declare(
+        "snapshots",
         "snapshot field y x",
         innovation_mean="mean of observed minus forecast in the cell, over all cycles so far",
         innovation_count="observations in that mean: all but the rejected",
     ),
 }
 for _stage in ("forecast", "analysis"):
-    VARIABLES |= _declare(
+    VARIABLES |= declare(
         f"{_stage}/holdout_",
         "cycle field",
         rmse="root mean square error against held-out observations",
@@ -72,7 +66,7 @@ for _stage in ("forecast", "analysis"):
         coverage_90="share of held-out observations in the central 90% interval",
         count="held-out observations",
     )
-    VARIABLES |= _declare(
+    VARIABLES |= declare(
         f"watched/{_stage}_",
         "cycle site",
         mean="mean of the members' predictions of the observation",

@@ -51,9 +51,10 @@ def neighbours(grid: Grid) -> np.ndarray:
 def correlation_length(first: np.ndarray, second: np.ndarray) -> float:
     """Daley's length (2 (1 − ρ))^−½ in cells, from the members at neighbouring points."""
     first, second = first - first.mean(axis=0), second - second.mean(axis=0)
-    norms = np.linalg.norm(first, axis=0) * np.linalg.norm(second, axis=0)
-    varied = norms > 0
-    correlation = np.sum(first * second, axis=0)[varied] / norms[varied]
+    with np.errstate(over="ignore", invalid="ignore"):  # A member may be about to blow up.
+        norms = np.linalg.norm(first, axis=0) * np.linalg.norm(second, axis=0)
+    varied = (norms > 0) & (norms < np.inf)
+    correlation = np.sum(first[:, varied] * second[:, varied], axis=0) / norms[varied]
     return 1 / math.sqrt(2 * max(1 - np.mean(correlation), 1e-12)) if varied.any() else 1.0
 
 
@@ -67,6 +68,7 @@ def limits(grid: Grid, members: float, length: float) -> tuple[float, float]:
 
 def supported(grid: Grid, members: float, radius: float, freedom: np.ndarray) -> float:
     """The radius at which the blocks, which have `freedom` at this one, would have their share."""
+    freedom = freedom[np.isfinite(freedom)]
     # Weighted by itself, so that blocks far from any observation do not count.
     typical = np.sum(freedom**2) / np.sum(freedom) if freedom.any() else 0
     return radius * (FREEDOM * members / max(typical, 1e-12)) ** (1 / dimensions(grid))

@@ -5,6 +5,7 @@ again. So the analysis is a solution of the model, and each run is a better plac
 than the last. `gauss_newton` has the step. Each observation is used once, in its own cycle.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -43,10 +44,9 @@ ITERATES = Needs(lambda config: config.filter.iterations > 1, "filter.iterations
 
 
 class Solution(NamedTuple):
-    """The last step and its result, by stack of blocks, and each member's amounts of noise."""
+    """The last step and its result, and each member's amounts of noise."""
 
-    steps: dict[int, Step]
-    iterates: dict[int, Iterate]
+    of_stack: Callable[[Seen], tuple[Step, Iterate]]
     mean_noise: np.ndarray
     deviations: np.ndarray
     iterations: int
@@ -112,7 +112,7 @@ class Ienks(Spreading, Localizing):
         found = self._solve(window, engine, starts, noise)
 
         def final(seen: Seen) -> np.ndarray:
-            step, iterate = found.steps[seen.block[0]], found.iterates[seen.block[0]]
+            step, iterate = found.of_stack(seen)
             root = self.spread(iterate.root, seen) + step.coupling(found.deviations)
             return as_transform(iterate.shift, root)
 
@@ -155,6 +155,7 @@ class Ienks(Spreading, Localizing):
         self, window: Window, engine: Engine, starts: Starts, noise: ProbedNoise
     ) -> Solution:
         sigma = self.obs_inflation * gaussian_sigma(window, engine)
+        steps: dict[int, Step] = {}
         iterates: dict[int, Iterate] = {}
         fit, root = np.zeros(noise.size), np.eye(noise.size)
         trial, amounts = window, noise.own
@@ -164,6 +165,13 @@ class Ienks(Spreading, Localizing):
         def step_of(seen: Seen) -> Step:
             before = iterates.get(seen.block[0])
             return Step(run, seen, shares[seen.block], before)
+
+        def stored(seen: Seen) -> tuple[Step, Iterate]:
+            return steps[seen.block[0]], iterates[seen.block[0]]
+
+        def on_demand(seen: Seen) -> tuple[Step, Iterate]:
+            step = step_of(seen)
+            return step, step.iterate(fit, self.finite_size)
 
         def trial_transform(seen: Seen) -> np.ndarray:
             iterate = iterates[seen.block[0]]
@@ -177,6 +185,9 @@ class Ienks(Spreading, Localizing):
 
         for count in range(1, self.iterations + 1):
             run = linearized(trial, engine, noise, fit, amounts, sigma)
+            if count == self.iterations and not noise.size:
+                # Nothing more is summed over blocks, so no matrix need be held for all of them.
+                return Solution(on_demand, fit, noise.own, count, trial)
             steps = engine.each(window, step_of)
             distance, last_fit = 0.0, fit
             if noise.size:
@@ -193,7 +204,7 @@ class Ienks(Spreading, Localizing):
             paths = noise.paths(amounts[engine.mine])
             trial = rerun_from(window, engine, origin, trial_transform, paths)[1]
         deviations = (noise.own - noise.own.mean(axis=0)) @ root
-        return Solution(steps, iterates, fit, deviations, count, trial)
+        return Solution(stored, fit, deviations, count, trial)
 
     def _with_past(self, analysis: Analysis, starts: Starts, window: Window) -> Analysis:
         if not self.lag:
