@@ -25,6 +25,7 @@ import numpy as np
 
 import lpf_cli
 from lpf_cli.errors import RunError
+from lpf_cli.experiment.runner import Interrupted
 
 Settings = dict[str, float | str]
 TUNING_SEEDS, SEEDS = [0, 1, 2, 3, 4], [5, 6, 7, 8, 9]
@@ -51,6 +52,8 @@ class Ours(NamedTuple):
             start = time.perf_counter()
             try:
                 result = self._result(cycles, seed, out)
+            except Interrupted:
+                raise
             except RunError:  # It blew up, and counts as lost.
                 return Run([np.inf] * cycles, np.nan)
             errors = np.sqrt(np.mean(result["analysis/rmse_mean"] ** 2, axis=1))
@@ -160,7 +163,7 @@ def scores(side: Ours | Peer, folder: Path, cycles: int, seeds: list[int]) -> np
         if not path.exists():
             path.write_text(json.dumps(side.run(cycles, seed).errors))
         found.append(np.mean(json.loads(path.read_text())[min(SPINUP, cycles // 2) :]))
-    return np.nan_to_num(found, nan=np.inf)
+    return np.where(np.isnan(found), np.inf, found)
 
 
 def tuned(side: Ours | Peer, folder: Path, cycles: int) -> Ours | Peer:
@@ -194,9 +197,10 @@ def rows(name: str, arguments: argparse.Namespace) -> list[list[str]]:
         table.append([name, side.name, f"{milliseconds(chosen):.1f}" if timed else ""])
     best = min(errors.min() for errors in found)
     for row, errors in zip(table, found, strict=True):
-        error = errors.std(ddof=1) / np.sqrt(len(errors)) if len(errors) > 1 else np.nan
+        mean, several = errors.mean(), len(errors) > 1 and np.isfinite(errors).all()
+        error = f" ± {errors.std(ddof=1) / np.sqrt(len(errors)):.3f}" if several else ""
         lost = np.count_nonzero(errors > LOST * best)
-        row[2:2] = [f"{errors.mean():.3f} ± {error:.3f}", f"{lost} of {len(errors)}"]
+        row[2:2] = [f"{mean:.3f}{error}", f"{lost} of {len(errors)}"]
     return table
 
 

@@ -35,8 +35,9 @@ LOST = 0.7
 def error(folder: Path, words: list[str], seed: int) -> float:
     """The time mean of the analysis mean's RMSE in the model's last field, which is observed."""
     out = folder / f"seed{seed}"
-    if not (out / "run.h5").exists():
-        lpf_cli.run([*words, f"seed={seed}", "snapshots.every=0", "threads=1", f"out={out}"])
+    if not (out / "run.h5").exists() or lpf_cli.load(out).attrs["status"] != "complete":
+        more = ["snapshots.every=0", "threads=1", "overwrite=true"]
+        lpf_cli.run([*words, *more, f"seed={seed}", f"out={out}"])
     return float(lpf_cli.load(out).time_mean("analysis/rmse_mean")[-1])
 
 

@@ -1,12 +1,12 @@
 # Tuned on seeds below 5, for regime S. More members afford larger blocks, which are fewer to solve.
 filter:
   merge: vorticity
-  regions: 196
-  halo: 3
+  regions: 256
+  halo: 4
   taper: gaspari_cohn
   taper_from: core
   radius: 19
-  inflation: 1.1
+  inflation: 1.09
   obs_inflation: 2.4
 tuned_for:
   - {particles: 25..119}
@@ -16,4 +16,4 @@ tuned_for:
     filter: {regions: 36, halo: 4, radius: 18, inflation: 1.04, obs_inflation: 1.8}
   - particles: 25..119
     obs: {name: grid, points: 128}
-    filter: {radius: 8, obs_inflation: 3}
+    filter: {radius: 9, inflation: 1.05, obs_inflation: 3}

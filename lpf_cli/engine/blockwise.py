@@ -129,7 +129,8 @@ class BlockEngine(Reruns):
                 parameters = window.parameters[ancestors]
                 if of_members:
                     parameters += mix @ window.parameters[: mix.shape[2]]
-                return plan, Outcome(call.records(), parameters, ancestors)
+                copied = ancestors if self.model.passive_fields else None
+                return plan, Outcome(call.records(), parameters, copied)
             matrix = call.array(given, (len(stack), self.members, self.members))
             copied = _copied_by(matrix) if self.model.passive_fields else None
             outcome = Outcome(call.records(), matrix @ window.parameters, copied)

@@ -61,17 +61,16 @@ class Stacks:
             needed = self.needed(near.start, near.site)
             values = np.concatenate(team.exchange([values[:, sites] for sites in needed]))
             held = needed[team.rank]
-        by_site = np.ascontiguousarray(values.T)
         common_rng = partial(stream, context.seed, Purpose.ROTATION, window.cycle)
 
         def view(stack: range) -> Seen:
             entries, real = padded_entries(near.start, stack)
             sites, taper = np.zeros(real.shape, np.intp), np.zeros(real.shape)
             if real.any():
-                sites, taper = near.site[entries], near.taper[entries] * real
+                sites, taper = near.site[entries].astype(np.intp), near.taper[entries] * real
             inside = np.arange(real.shape[1]) < near.inside[stack.start : stack.stop, None]
             columns = sites if held is None else np.searchsorted(held, sites)
-            at_sites = np.ascontiguousarray(by_site[columns].mT)
+            at_sites = np.ascontiguousarray(values.take(columns, axis=1).swapaxes(0, 1))
             part = slice(None) if stacked else 0
             return Seen(
                 window.cycle,

@@ -130,11 +130,11 @@ class Blocks:
             kept = np.flatnonzero((taper > NEGLIGIBLE) & has_points[block])
             rank = (2 * block + ~inside) * len(sites.cell) + site
             kept = kept[np.argsort(rank[kept])]
-            all_sites += site[kept].tobytes()
+            all_sites += site[kept].astype(np.int32).tobytes()
             all_tapers += taper[kept].tobytes()
             np.add.at(seen, block[kept], 1)
             np.add.at(own, block[kept[inside[kept]]], 1)
         start = np.r_[0, np.cumsum(seen)]
         return Neighbourhoods(
-            start, own, np.frombuffer(all_sites, np.intp), np.frombuffer(all_tapers)
+            start, own, np.frombuffer(all_sites, np.int32), np.frombuffer(all_tapers)
         )
