@@ -164,3 +164,15 @@ def test_a_member_about_to_blow_up_leaves_the_radius_a_number():
     first[0, 0] = second[0, 0] = 1e200
     assert adaptive_radius.correlation_length(first, second) == pytest.approx(sound)
     assert adaptive_radius.supported(lpf_cli.Grid(8), 20, 5, np.array([np.nan, 4])) == 2.5
+
+
+@pytest.mark.parametrize(
+    ("words", "lag"),
+    [
+        ("model=lorenz96 obs=grid8", 2),
+        ("model.size=16 model.burn_in=4 obs=grid4", 1),
+        ("model=lorenz96 obs=grid8 filter.iterations=0", 0),
+    ],
+)
+def test_the_lag_suits_the_grid(run, words, lag):
+    assert run(words, "filter=hybrid particles=8 cycles=1").config["filter"]["lag"] == lag

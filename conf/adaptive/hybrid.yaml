@@ -6,6 +6,6 @@ filter:
   radius: auto
   inflation: auto
   rotation: auto
-  lag: 2
+  lag: auto
   iterations: 4
   finite_size: 0.2

@@ -47,7 +47,7 @@ class Hybrid(Ienks):
         return super().declared() | {"particle_share": share}
 
     def settled(self, problem: Problem) -> Self:
-        if self.lag and not self.iterations:
+        if self.lag not in (0, "auto") and not self.iterations:
             raise InputError("filter.iterations=0 has no smoother. Raise it, or set filter.lag=0.")
         return super().settled(problem)
 

@@ -7,10 +7,11 @@ than the last. `gauss_newton` has the step. Each observation is used once, in it
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
+from lpf_cli.filters.adaptive_radius import dimensions
 from lpf_cli.filters.ensemble_space import as_transform
 from lpf_cli.filters.gauss_newton import Iterate, Step, fitted_noise, noise_cost_alone
 from lpf_cli.filters.lag import (
@@ -57,8 +58,11 @@ class Solution(NamedTuple):
 @FILTERS.add("ienks")
 @dataclass
 class Ienks(Spreading, Localizing):
-    lag: int = key(
-        0, "cycles back to the smoothed states; 0: none", between(0, 1000), search=[1, 2, 4]
+    lag: int | Literal["auto"] = key(
+        0,
+        "cycles back to the smoothed states; 0: none; auto: 2 on a line, 1 on a plane",
+        between(0, 1000),
+        search=[1, 2, 4],
     )
     iterations: int = key(4, "most Gauss–Newton steps in a cycle", between(1, 1000))
     finite_size: float = key(
@@ -93,13 +97,17 @@ class Ienks(Spreading, Localizing):
         }
 
     def settled(self, problem: Problem) -> Self:
+        if self.lag == "auto":
+            # On a plane the taper is a few cells wide, and the flow soon carries errors out of it.
+            lag = 2 if dimensions(problem.model.grid) == 1 else 1
+            return replace(self, lag=lag if self.iterations else 0).settled(problem)
         variables = len(problem.model.fields) * problem.model.grid.points
         if self.regions in (None, "auto") and problem.members > variables:
             return replace(self, regions=1).settled(problem)
         return super().settled(problem)
 
     def spare_ensembles(self) -> float:
-        return 4 + 2 * self.lag
+        return 4 + 2 * int(self.lag)
 
     def idle(self, window: Window, engine: Engine) -> Analysis:
         starts = carried(recalled(window), window.parameters, window, engine)
@@ -209,7 +217,7 @@ class Ienks(Spreading, Localizing):
     def _with_past(self, analysis: Analysis, starts: Starts, window: Window) -> Analysis:
         if not self.lag:
             return analysis
-        kept, oldest = to_keep(starts, window, self.lag), min(starts)
+        kept, oldest = to_keep(starts, window, int(self.lag)), min(starts)
         return replace(analysis, kept=kept, smoothed=starts[oldest], lag=window.cycle + 1 - oldest)
 
 
