@@ -46,6 +46,7 @@ SETUPS = {
 EXAMPLES = {
     "filter.merge": f"{WATER} filter.merge=linear filter.merge=vorticity",
     "filter.outside": "filter.alpha=5 filter.outside=follow",
+    "filter.taper_from": "filter.halo=2 filter.alpha=5 filter.taper_from=core",
     "obs.field": f"{WATER} obs=grid obs.field=u",
     "obs.operator": "obs.operator=tanh",
     "obs.noise": "obs.noise=laplace",
@@ -189,6 +190,7 @@ def test_the_warning_names_the_key_and_its_mend(caplog, tmp_path, words, named, 
         ("filter=letkf filter.radius=2", "filter.taper=gaspari_cohn"),
         ("model=lorenz96 filter=letkf filter.alpha=9", "filter.taper=exponential"),
         ("model=lorenz96 filter=hybrid particles=20 filter.overlap=0.5", "filter.halo=null"),
+        ("filter=letkf filter.halo=6", "filter.taper_from=halo"),
     ],
 )
 def test_plain_intent_is_followed(caplog, words, meant):

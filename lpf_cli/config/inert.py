@@ -6,21 +6,24 @@ from lpf_cli.config.schema import Config
 from lpf_cli.dotted import Settings
 from lpf_cli.keys import fields_on_path, needs_of
 
-MEANT: dict[str, tuple[str, object]] = {
-    "filter.radius": ("filter.taper", "gaspari_cohn"),
-    "filter.radius_km": ("filter.taper", "gaspari_cohn"),
-    "filter.alpha": ("filter.taper", "exponential"),
-    "filter.overlap": ("filter.halo", None),
+MEANT: dict[str, Settings] = {
+    "filter.radius": {"filter.taper": "gaspari_cohn"},
+    "filter.radius_km": {"filter.taper": "gaspari_cohn"},
+    "filter.alpha": {"filter.taper": "exponential", "filter.taper_from": "halo"},
+    "filter.overlap": {"filter.halo": None, "filter.taper_from": "halo"},
+    "filter.halo": {"filter.taper_from": "halo"},
 }
-"""A key that counts under just one value of another, and so plainly asks for that value."""
+"""A key that counts under just one value of another plainly asks for that value. A taper from the
+core suits only the halo and the shape that it was tuned with."""
 
 
 def meant(own: Settings, stated: Iterable[str]) -> Settings:
     """What the user's `own` keys ask for, unless it is `stated` already or they disagree."""
     asked: dict[str, set[object]] = {}
-    for name, (other, value) in MEANT.items():
-        if own.get(name) is not None and other not in stated:
-            asked.setdefault(other, set()).add(value)
+    for name, implied in MEANT.items():
+        for other, value in implied.items():
+            if own.get(name) is not None and other not in stated:
+                asked.setdefault(other, set()).add(value)
     return {name: values.pop() for name, values in asked.items() if len(values) == 1}
 
 
