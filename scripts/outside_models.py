@@ -31,8 +31,8 @@ class Sluggish(Model):
 
     def advance(self, states: np.ndarray, noise: np.ndarray) -> np.ndarray:
         for (x,) in states:
-            for _ in range(20 * noise.shape[1]):
-                x += self.dt / 20 * ((np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + 8)
+            for _ in range(60 * noise.shape[1]):
+                x += self.dt / 60 * ((np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + 8)
         return states
 
 

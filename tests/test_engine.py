@@ -82,7 +82,7 @@ def test_merging_a_few_answers_at_a_time_changes_no_bit(run, monkeypatch, choice
     words = f"{SMALL} cycles=2 obs=grid4 filter.regions=16 {choice}"
     monkeypatch.setattr(blockwise, "MOST_STACKED", 3)
     at_once = run(words)
-    monkeypatch.setattr(blockwise, "NUMBERS_AT_ONCE", 1)
+    monkeypatch.setattr(blockwise, "BYTES_AT_ONCE", 1)
     assert_same(run(words), at_once)
 
 
@@ -169,3 +169,20 @@ def test_roots_for_float32_states_whiten_to_four_digits(size, condition):
     bounds = np.ones(2), np.full(2, condition * 1.0)
     root = kernels.roots.symmetric_root(matrices, *bounds, inverse=True, single=True)
     assert np.abs(root @ matrices @ root.mT - np.eye(size)).max() < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("words", "shared"), [("", True), ("obs=grid20", False), ("obs.dropout=0.2", False)]
+)
+def test_values_that_are_the_whole_state_take_no_memory(words, shared):
+    window = experiment_of("model=lorenz96 filter=letkf", words).forecast()[0]
+    assert np.shares_memory(window.values, window.forecast) == shared
+    np.testing.assert_array_equal(window.values, window.observations.sites.values(window.forecast))
+
+
+def test_the_float32_tapers_of_many_blocks_change_only_the_rounding(run, monkeypatch):
+    words = "model=lorenz96 filter=letkf cycles=5"
+    usual = run(words)["analysis/rmse_mean"]
+    monkeypatch.setattr("lpf_cli.geometry.blocks.MANY_BLOCKS", 1)
+    single = run(words)["analysis/rmse_mean"]
+    assert 0 < np.abs(single / usual - 1).max() < 1e-5

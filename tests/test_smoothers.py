@@ -7,6 +7,7 @@ import pytest
 from helpers import ROOT, assert_same, experiment_of
 
 import lpf_cli
+from lpf_cli.filters import ienks
 from lpf_cli.filters.site_weights import matched
 
 MODELS = f"model={ROOT}/tests/user_models.py"
@@ -128,6 +129,13 @@ def test_the_equivalent_observation_gives_the_exact_posterior_moments(choice):
     spread = np.sqrt(np.average((v - mean) ** 2, 0, density))
     assert np.abs((1 + gain * (gaussian.observed - 1) - mean) / spread).mean() < 0.06
     assert np.abs(0.6 * np.sqrt(1 - gain) * (1 + gaussian.stretch) / spread - 1).mean() < 0.12
+
+
+def test_a_last_step_that_is_not_held_changes_no_bit(run, monkeypatch):
+    words = "model=linear filter=ienks filter.regions=4 filter.iterations=1 particles=12 cycles=4"
+    held = run(words)
+    monkeypatch.setattr(ienks, "MOST_HELD", 0)
+    assert_same(run(words), held)
 
 
 def test_iterations_and_weights_each_pay(run):

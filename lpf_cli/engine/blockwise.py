@@ -3,6 +3,7 @@
 from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping
 from functools import reduce
+from itertools import chain
 from operator import add
 from typing import NamedTuple, cast
 
@@ -36,8 +37,8 @@ from lpf_cli.streams import Purpose, stream
 
 # A checkpoint holds a filter's memory by stack, so other values here need a migration.
 MOST_STACKED, STACKED_MATRICES, STACKED_STATES = 256, 80_000, 500_000
-NUMBERS_AT_ONCE = 4_000_000
-"""Answers are merged whenever about so many numbers have piled up."""
+BYTES_AT_ONCE = 16_000_000
+"""Answers are merged whenever about so much has piled up."""
 
 
 class Outcome(NamedTuple):
@@ -136,14 +137,15 @@ class BlockEngine(Reruns):
             outcome = Outcome(call.records(), matrix @ window.parameters, copied)
             return Plan(None, matrix.astype(self.model.dtype), True), outcome
 
-        outcomes: list[Outcome] = []
-        for stacks in self._rounds(self.members * max(self.members, 64)):
-            plans, found = zip(*self.context.workers.map(answer, stacks), strict=True)
+        def merged(stacks: tuple[range, ...]) -> tuple[Outcome, ...]:
+            plans, outcomes = zip(*self.context.workers.map(answer, stacks), strict=True)
             ancestors, mix, of_members = zip(*plans, strict=True)
             joined = None if ancestors[0] is None else np.concatenate(ancestors)
             merge.add_plans(stacks, Plan(joined, np.concatenate(mix), of_members[0]))
-            outcomes += found
-        return self._finish(window, merge, adjust, outcomes)
+            return outcomes
+
+        rounds = self._rounds(self.members * max(self.members, 64))
+        return self._finish(window, merge, adjust, list(chain(*map(merged, rounds))))
 
     def update(
         self,
@@ -170,12 +172,13 @@ class BlockEngine(Reruns):
             parameters = new[..., new.shape[2] - window.parameters.shape[1] :].astype(float)
             return new, Outcome(call.records(), parameters, ancestors)
 
-        outcomes: list[Outcome] = []
-        for stacks in self._rounds(self._block_numbers):
-            proposals, found = zip(*self.context.workers.map(answer, stacks), strict=True)
+        def merged(stacks: tuple[range, ...]) -> tuple[Outcome, ...]:
+            proposals, outcomes = zip(*self.context.workers.map(answer, stacks), strict=True)
             merge.add_states(stacks, list(proposals))
-            outcomes += found
-        return self._finish(window, merge, adjust, outcomes)
+            return outcomes
+
+        rounds = self._rounds(self._block_numbers)
+        return self._finish(window, merge, adjust, list(chain(*map(merged, rounds))))
 
     def measure(self, window: Window, step: Callable[[Seen], tuple[np.ndarray, ...]]) -> np.ndarray:
         """(numbers, blocks) The numbers that `step` finds for each block, on every rank."""
@@ -211,7 +214,8 @@ class BlockEngine(Reruns):
 
     def _rounds(self, numbers_a_block: int) -> Iterator[tuple[range, ...]]:
         threads, mine = self.context.workers.threads, self._stacks.mine
-        count = threads * max(1, NUMBERS_AT_ONCE // (numbers_a_block * self._size * threads))
+        each = numbers_a_block * self._size * np.dtype(self.model.dtype).itemsize
+        count = threads * max(1, BYTES_AT_ONCE // (each * threads))
         return (tuple(mine[first : first + count]) for first in range(0, len(mine), count))
 
     def _finish(

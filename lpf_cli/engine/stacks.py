@@ -67,7 +67,7 @@ class Stacks:
             entries, real = padded_entries(near.start, stack)
             sites, taper = np.zeros(real.shape, np.intp), np.zeros(real.shape)
             if real.any():
-                sites, taper = near.site[entries].astype(np.intp), near.taper[entries] * real
+                sites[...], taper[...] = near.site[entries], near.taper[entries] * real
             inside = np.arange(real.shape[1]) < near.inside[stack.start : stack.stop, None]
             columns = sites if held is None else np.searchsorted(held, sites)
             at_sites = np.ascontiguousarray(values.take(columns, axis=1).swapaxes(0, 1))

@@ -1,8 +1,11 @@
 """What is measured of an ensemble in each cycle, as rows for run.h5."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lpf_cli.arrays import pieces
 from lpf_cli.engine.context import Context
 from lpf_cli.filters.weights import Weights
 from lpf_cli.observations.likelihood import Observations
@@ -12,6 +15,8 @@ from lpf_cli.scores.pointwise import ERROR, VARIANCE, variance_correction
 from lpf_cli.scores.spectra import zonal_power
 
 Row = dict[str, ArrayLike]
+SPECTRA_AT_ONCE = 1_000_000
+"""Cells along x, times members."""
 
 
 class Scorer:
@@ -110,13 +115,18 @@ class Scorer:
     def _anomaly_power(self, states: np.ndarray, weights: Weights, mean: np.ndarray) -> np.ndarray:
         shares = weights.normalised[self.team.share(self.context.particles)]
 
-        def power(batch: slice) -> np.ndarray:
-            anomalies = states[batch].reshape(-1, *mean.shape) - mean
+        def power(group: slice, batch: slice) -> np.ndarray:
+            anomalies = states[group][batch].reshape(-1, *mean.shape) - mean
             each = zonal_power(anomalies.reshape(-1, self.grid.points), self.grid)
-            return np.einsum("m,mfk->fk", shares[batch], each.reshape(*anomalies.shape[:2], -1))
+            each = each.reshape(*anomalies.shape[:2], -1)
+            return np.einsum("m,mfk->fk", shares[group][batch], each)
 
-        powers = self.context.forecaster.in_batches(power, len(states))
-        return variance_correction(weights.normalised) * self.team.total(np.sum(powers, axis=0))
+        total = np.zeros(1)
+        # In groups, since on a long line the members' spectra are half an ensemble.
+        for group in pieces(len(states), max(4, SPECTRA_AT_ONCE // self.grid.x.size)):
+            parts = self.context.forecaster.in_batches(partial(power, group), len(states[group]))
+            total = sum(parts, total)
+        return variance_correction(weights.normalised) * self.team.total(total)
 
     def _ensemble(self, states: np.ndarray, weights: Weights) -> Row:
         """A copy of every member, on the rank that writes."""

@@ -92,6 +92,9 @@ class _Reader:
     def __len__(self) -> int:
         return len(self._network)
 
+    def is_whole_state(self, step: int) -> bool:
+        return False
+
     def read(self, states: np.ndarray, step: int, values: np.ndarray, time: float) -> None:
         self._network.read(self._scored(states), step // self._substeps, values, time)
 

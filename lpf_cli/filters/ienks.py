@@ -39,6 +39,8 @@ CONVERGED = 0.3
 ADRIFT = 8
 """So many steps, and most of those allowed, say that the lag is too nonlinear for now. It then
 starts anew from one cycle."""
+MOST_HELD = 4_000_000
+"""Numbers in all blocks' N×N matrices, beyond which the last step is rather worked out twice."""
 STEERS = Needs(lambda config: config.filter.steering > 0, "filter.steering above 0")
 SMOOTHS = Needs(lambda config: config.filter.iterations > 0, "filter.iterations above 0")
 ITERATES = Needs(lambda config: config.filter.iterations > 1, "filter.iterations above 1")
@@ -174,6 +176,9 @@ class Ienks(Spreading, Localizing):
             before = iterates.get(seen.block[0])
             return Step(run, seen, shares[seen.block], before)
 
+        def fitted(costs: dict[int, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+            return fitted_noise(engine.total(costs) / self.steering_inflation**2)
+
         def stored(seen: Seen) -> tuple[Step, Iterate]:
             return steps[seen.block[0]], iterates[seen.block[0]]
 
@@ -193,17 +198,17 @@ class Ienks(Spreading, Localizing):
 
         for count in range(1, self.iterations + 1):
             run = linearized(trial, engine, noise, fit, amounts, sigma)
-            if count == self.iterations and not noise.size:
-                # Nothing more is summed over blocks, so no matrix need be held for all of them.
-                return Solution(on_demand, fit, noise.own, count, trial)
-            steps = engine.each(window, step_of)
-            distance, last_fit = 0.0, fit
+            last, last_fit = count == self.iterations, fit
+            if last and (not noise.size or engine.blocks.count * engine.members**2 > MOST_HELD):
+                if noise.size:
+                    fit, root = fitted(engine.each(window, lambda seen: step_of(seen).noise_cost))
+                return Solution(on_demand, fit, noise.deviations(root), count, trial)
+            steps, distance = engine.each(window, step_of), 0.0
             if noise.size:
-                cost = engine.total({b: step.noise_cost for b, step in steps.items()})
-                fit, root = fitted_noise(cost / self.steering_inflation**2)
+                fit, root = fitted({b: step.noise_cost for b, step in steps.items()})
                 distance = float(np.sum(np.linalg.solve(root, fit - last_fit) ** 2))
             iterates = {b: step.iterate(fit, self.finite_size) for b, step in steps.items()}
-            if count == self.iterations:
+            if last:
                 break
             of_starts = engine.total({b: steps[b].distance(iterates[b]).sum() for b in steps})
             if distance + of_starts / max(np.count_nonzero(shares), 1) < CONVERGED:
@@ -211,8 +216,7 @@ class Ienks(Spreading, Localizing):
             amounts = np.tile(fit, (engine.members, 1))
             paths = noise.paths(amounts[engine.mine])
             trial = rerun_from(window, engine, origin, trial_transform, paths)[1]
-        deviations = (noise.own - noise.own.mean(axis=0)) @ root
-        return Solution(stored, fit, deviations, count, trial)
+        return Solution(stored, fit, noise.deviations(root), count, trial)
 
     def _with_past(self, analysis: Analysis, starts: Starts, window: Window) -> Analysis:
         if not self.lag:

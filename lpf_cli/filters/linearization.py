@@ -42,8 +42,12 @@ def linearized(
 ) -> Linearization:
     """About the noise `fit`, from a trial whose members had these `amounts` of each direction."""
     observations, response = trial.observations, noise.response(trial, fit)
-    predicted = observations.network.predict(engine.gather(trial.values)) - amounts @ response
-    mean = predicted.mean(axis=0)
+    anomalies = observations.network.predict(engine.gather(trial.values))
+    if noise.size:
+        anomalies -= amounts @ response
+    mean = anomalies.mean(axis=0)
+    anomalies -= mean
+    anomalies /= sigma
     innovation, unprobed = observations.observed - mean, None
     if noise.unprobed is not None:
         effect = noise.unprobed.predicted
@@ -51,7 +55,7 @@ def linearized(
             innovation - effect.mean(axis=0),
             (effect - effect.mean(axis=0)) / sigma,
         )
-    return Linearization(innovation / sigma, (predicted - mean) / sigma, unprobed, response / sigma)
+    return Linearization(innovation / sigma, anomalies, unprobed, response / sigma)
 
 
 def block_means(at_sites: np.ndarray, window: Window, engine: Engine) -> np.ndarray:

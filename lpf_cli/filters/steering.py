@@ -74,6 +74,10 @@ class ProbedNoise:
     def paths(self, amounts: np.ndarray) -> np.ndarray:
         return np.einsum("md,dtk->mtk", amounts, self._directions)
 
+    def deviations(self, root: np.ndarray) -> np.ndarray:
+        """All members' amounts about their mean, with the covariance root² in place of I."""
+        return (self.own - self.own.mean(axis=0)) @ root
+
     def steered(self, amounts: np.ndarray) -> np.ndarray:
         """This process's members' paths, with these amounts in place of their own."""
         return self.window.noise + self.paths((amounts - self.own)[self._engine.mine])

@@ -13,6 +13,8 @@ from lpf_cli.geometry.rectangles import Cover
 from lpf_cli.geometry.sphere import KM_PER_DEGREE
 
 NEGLIGIBLE = 1e-6
+MANY_BLOCKS = 2**15
+"""From so many, their tapers rival the ensemble in size, and are kept in float32."""
 
 
 def gaspari_cohn(distance: np.ndarray, radius: float) -> np.ndarray:
@@ -123,6 +125,7 @@ class Blocks:
     def _search(self, sites: Stencil) -> Neighbourhoods:
         has_points = np.diff(self.cover.start) > 0
         seen, own = np.zeros((2, self.count), np.int64)
+        dtype = np.float64 if self.count < MANY_BLOCKS else np.float32
         # These grow in place, where joining a list of arrays would double the memory.
         all_sites, all_tapers = bytearray(), bytearray()
         for block, site, distance, inside in self._seeing.pairs(sites, self._reach):
@@ -131,10 +134,10 @@ class Blocks:
             rank = (2 * block + ~inside) * len(sites.cell) + site
             kept = kept[np.argsort(rank[kept])]
             all_sites += site[kept].astype(np.int32).tobytes()
-            all_tapers += taper[kept].tobytes()
+            all_tapers += taper[kept].astype(dtype).tobytes()
             np.add.at(seen, block[kept], 1)
             np.add.at(own, block[kept[inside[kept]]], 1)
         start = np.r_[0, np.cumsum(seen)]
         return Neighbourhoods(
-            start, own, np.frombuffer(all_sites, np.int32), np.frombuffer(all_tapers)
+            start, own, np.frombuffer(all_sites, np.int32), np.frombuffer(all_tapers, dtype)
         )

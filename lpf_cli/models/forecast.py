@@ -58,6 +58,8 @@ class Reader(Protocol):
     @property
     def stops(self) -> tuple[int, ...]: ...
 
+    def is_whole_state(self, step: int) -> bool: ...
+
     def read(self, states: np.ndarray, step: int, values: np.ndarray, time: float) -> None: ...
 
 
@@ -65,6 +67,7 @@ class Forecast(NamedTuple):
     states: np.ndarray
     """A member that is lost stays at its last sound state."""
     values: np.ndarray
+    """A view of the states, where the two are the same."""
     fates: np.ndarray
 
 
@@ -125,12 +128,11 @@ class Forecaster:
         return forecast
 
     def _blank(self, course: Course, reader: Reader | None) -> Forecast:
-        members, dtype = len(course.start), self.model.dtype
-        return Forecast(
-            np.empty(course.start.shape, dtype),
-            np.empty((members, 0 if reader is None else len(reader)), dtype),
-            np.zeros(members, np.int8),
-        )
+        states = np.empty(course.start.shape, self.model.dtype)
+        shape = (len(states), 0 if reader is None else len(reader))
+        shared = reader is not None and reader.is_whole_state(course.noise.shape[1])
+        values = states.reshape(shape) if shared else np.empty(shape, states.dtype)
+        return Forecast(states, values, np.zeros(len(states), np.int8))
 
     @staticmethod
     def _legs(course: Course, reader: Reader | None) -> Iterator[tuple[int, int]]:

@@ -47,6 +47,10 @@ class Network:
         """The distinct steps, ascending."""
         return tuple(np.flatnonzero(np.bincount(self.steps)).tolist())
 
+    def is_whole_state(self, step: int) -> bool:
+        """Whether the values are just the state's variables after this step, in their order."""
+        return self.pointwise and self.stops == (step,) and self.sites.are_all_variables
+
     def read(self, states: np.ndarray, step: int, values: np.ndarray, time: float) -> None:
         """Fill the columns of `values` (members, sites) that are observed at this step."""
         if self.stops == (step,):

@@ -26,6 +26,13 @@ class Sites:
         """The flat index of the cell that holds each site."""
         return self.stencil.cell
 
+    @property
+    def are_all_variables(self) -> bool:
+        size = len(self.model.fields) * self.model.grid.points
+        if self._index.shape != (size, 1):
+            return False
+        return bool((self._index[:, 0] == np.arange(size)).all() & (self.stencil.weight == 1).all())
+
     def take(self, index: np.ndarray | slice) -> "Sites":
         some = copy.copy(self)
         some.x, some.y, some.field = self.x[index], self.y[index], self.field[index]
