@@ -32,7 +32,7 @@ L96 = "model=lorenz96 filter=letkf"
         (f"{L96} particles=7", "auto"),
         (f"{L96} truth_model.forcing=9", "auto"),
         ("model=lorenz96 filter=etkf model.size=400", "auto"),
-        ("model=lorenz96 filter=ienks model.dt=0.02 obs=grid20 obs.every=20 obs.sigma=.707", 1.01),
+        ("model=lorenz96 filter=ienks model.dt=0.02 obs=grid20 obs.every=20 obs.sigma=.71", 1.015),
         ("model=kuramoto_sivashinsky filter=letkf", "auto"),
         ("filter=letkf obs=grid32", 1.09),
         ("filter=letkf obs=strip", "auto"),

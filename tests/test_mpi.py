@@ -47,6 +47,7 @@ def particles(folder):
         (2, "filter=letkf filter.relaxation=0.2 cycles=1", 1e-5),
         (3, "filter=hybrid cycles=1", 1e-4),
         (2, "model=lorenz96 filter=hybrid obs.operator=abs filter.iterations=3", 1e-6),
+        (2, "model=lorenz96 filter=ienks filter.fallback=true truth_model.forcing=40", 1e-6),
         (3, "model=linear filter=ienks filter.regions=4 filter.lag=2 filter.steering=1", 1e-6),
     ],
 )

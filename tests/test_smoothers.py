@@ -138,6 +138,18 @@ def test_a_last_step_that_is_not_held_changes_no_bit(run, monkeypatch):
     assert_same(run(words), held)
 
 
+def test_the_fallback_finds_a_lost_truth_and_otherwise_does_nothing(run):
+    words = "model=lorenz96 particles=20 filter=ienks cycles=25 seed=11"
+    on, off = (run(words, f"filter.fallback={choice}") for choice in ("true", "false"))
+    assert not on["diagnostics/fell_back"].any()
+    np.testing.assert_array_equal(on["analysis/rmse_mean"], off["analysis/rmse_mean"])
+
+    words += " truth_model.start_forcing=7 filter.inflation=1.03 filter.finite_size=0"
+    on, off = (run(words, f"filter.fallback={choice}") for choice in ("true", "false"))
+    assert on["diagnostics/fell_back"][0]
+    assert on["analysis/rmse_mean"][-1] < 1 < 2 < off["analysis/rmse_mean"][-1]
+
+
 def test_iterations_and_weights_each_pay(run):
     def error(words):
         return run(words, "cycles=80 seed=11")["analysis/rmse_mean"][30:].mean()

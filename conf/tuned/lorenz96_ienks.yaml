@@ -14,15 +14,15 @@ tuned_for:
   - particles: 35..100
     model.dt: 0.02
     obs: {name: grid, points: 20, every: 20, sigma: 0.7071}
-    # One block would do as well, but can lose the truth for good.
     filter:
       halo: 5
       taper_from: core
-      radius: 30
+      radius: 34
       lag: 2
       iterations: 25
       finite_size: 0.2
-      inflation: 1.01
+      fallback: true
+      inflation: 1.015
   - {particles: 20..100, model.size: any, obs.noise: any, obs.dof: any}
   - particles: 30..100
     model.size: 80

@@ -30,6 +30,9 @@ class Reruns:
         values = self.estimator.values(parameters)
         return Course(start, noise, values, self.context.first_step(cycle))
 
+    def time(self, cycle: int) -> float:
+        return self.context.time(cycle)
+
     def gather(self, members: np.ndarray) -> np.ndarray:
         return self.context.team.join(members)
 

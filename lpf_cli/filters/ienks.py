@@ -13,6 +13,7 @@ import numpy as np
 
 from lpf_cli.filters.adaptive_radius import dimensions
 from lpf_cli.filters.ensemble_space import as_transform
+from lpf_cli.filters.fallback import linear_update, misses
 from lpf_cli.filters.gauss_newton import Iterate, Step, fitted_noise, noise_cost_alone
 from lpf_cli.filters.lag import (
     Starts,
@@ -74,6 +75,9 @@ class Ienks(Spreading, Localizing):
         ITERATES,
         Range(0, 1),
     )
+    fallback: bool = key(
+        False, "update the forecast linearly if the steps miss the observations", needs=SMOOTHS
+    )
     steering: int = key(3, "shapes in time of the correction to the noise; 0: none", at_least(0))
     components: int = key(
         25, "leading components of the noise that are steered", at_least(1), STEERS
@@ -89,7 +93,10 @@ class Ienks(Spreading, Localizing):
     matrices = 10
 
     def declared(self) -> dict[str, Diagnostic]:
-        return super().declared() | {
+        declared = super().declared()
+        if self.fallback:
+            declared["fell_back"] = Diagnostic("whether filter.fallback acted", np.int8(0), False)
+        return declared | {
             "iterations": Diagnostic("Gauss–Newton steps", np.int32(0), False),
             "reruns_rescued": RERUNS_RESCUED,
             "reruns_lost": Diagnostic(
@@ -118,8 +125,9 @@ class Ienks(Spreading, Localizing):
     def analyse(self, window: Window, engine: Engine) -> Analysis:
         starts = recalled(window)
         noise = ProbedNoise(window, engine, self.steering, self.components)
-        window = noise.window
-        found = self._solve(window, engine, starts, noise)
+        forecast, window = window, noise.window
+        sigma = self.obs_inflation * gaussian_sigma(window, engine)
+        found = self._solve(window, engine, starts, noise, sigma)
 
         def final(seen: Seen) -> np.ndarray:
             step, iterate = found.of_stack(seen)
@@ -141,8 +149,11 @@ class Ienks(Spreading, Localizing):
             "steering_skipped": noise.blew_up,
         }
         analysis = Analysis(states, rerun.parameters, window.weights, told)
-        analysis = self._with_past(analysis, starts, window)
         adrift = found.iterations >= max(ADRIFT, 0.8 * self.iterations) and not window.noise.size
+        if self.fallback and misses(states, rerun, engine, sigma):
+            linear = engine.transform(forecast, lambda _, seen, __: linear_update(seen, sigma))
+            analysis, adrift = replace(linear, diagnostics=told | {"fell_back": 1}), True
+        analysis = self._with_past(analysis, starts, window)
         return replace(analysis, kept={}) if adrift else analysis
 
     def _corrected_at_end(
@@ -162,9 +173,8 @@ class Ienks(Spreading, Localizing):
         return states, replace(rerun, parameters=moved.parameters)
 
     def _solve(
-        self, window: Window, engine: Engine, starts: Starts, noise: ProbedNoise
+        self, window: Window, engine: Engine, starts: Starts, noise: ProbedNoise, sigma: np.ndarray
     ) -> Solution:
-        sigma = self.obs_inflation * gaussian_sigma(window, engine)
         steps: dict[int, Step] = {}
         iterates: dict[int, Iterate] = {}
         fit, root = np.zeros(noise.size), np.eye(noise.size)

@@ -165,6 +165,9 @@ class Engine(Protocol):
     def most_sites(self, window: Window) -> int:
         """The most observations that any block sees."""
 
+    def time(self, cycle: int) -> float:
+        """Model time at the end of a cycle."""
+
     def gather(self, members: np.ndarray) -> np.ndarray:
         """All members, from each process's own. For small arrays."""
 
