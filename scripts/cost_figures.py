@@ -21,9 +21,11 @@ FILTERS = {
     "hybrid, ienks": "filter=hybrid",
     "hybrid, N = 150": "filter=hybrid particles=150",
 }
+LEFT = ("right", (-6, 0))
+LABEL_PLACES = {"bootstrap": LEFT, "pf": ("center", (0, 11)), "hybrid, N = 150": LEFT}
 GROWING = ("lpf", "letkf", "hybrid")
 SIZES = {"members": (50, 150, 500), "variables": (128, 224, 416), "observations": (32, 64, 104)}
-SHORT = "cycles=3 model.burn_in=50 snapshots.every=0"
+SHORT = "cycles=5 model.burn_in=50 snapshots.every=0"
 
 
 def plain_ticks(figure: Figure) -> None:
@@ -43,8 +45,9 @@ def errors() -> Figure:
         run = measure(f"{words} seed=5")
         print(f"{label}: {run.seconds:.1f} s, RB {run.error:.4f}", flush=True)
         axes.plot(run.seconds, run.error, "o", color=COLOURS[0])
-        side = "right" if label in ("free", "pf") else "left"
-        axes.annotate(f"  {label}  ", (run.seconds, run.error), ha=side, va="center")
+        side, offset = LABEL_PLACES.get(label, ("left", (6, 0)))
+        point = (run.seconds, run.error)
+        axes.annotate(label, point, offset, textcoords="offset points", ha=side, va="center")
     axes.set(xlabel="wall time of 100 cycles (s)", ylabel="RB(η) over cycles 51–100")
     axes.margins(0.22, 0.1)
     plain_ticks(figure)
@@ -56,8 +59,8 @@ def grown(name: str, what: str, size: int) -> tuple[int, str]:
     if what == "members":
         return size, f"particles={size}"
     usual = vars(compose(parse_run([f"filter={name}"])).jobs[0].config.filter)
-    kept = ["regions", "inflation", "rotation", "lag", "iterations"]
-    settings = {key: usual[key] for key in kept if key in usual}
+    kept = ["regions", "taper_from", "inflation", "rotation", "lag", "iterations"]
+    settings = {key: usual[key] for key in kept if usual.get(key) is not None}
     scale = size / 128 if what == "variables" else 1
     if usual["taper"] == "gaspari_cohn":
         settings |= {"halo": round(scale * usual["halo"]), "radius": scale * usual["radius"]}

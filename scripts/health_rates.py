@@ -47,7 +47,9 @@ WORDS = ["overconfident", "underconfident", "collapsed", "drifting"]
 def run(folder: Path, words: str, *more: str) -> Result:
     if not (folder / "run.h5").exists() or lpf_cli.load(folder).attrs["status"] != "complete":
         cycles = ["cycles=120"] * ("cycles=" not in words)
-        lpf_cli.run([*words.split(), *more, *cycles, "threads=1", "overwrite=true", f"out={folder}"])
+        lpf_cli.run(
+            [*words.split(), *more, *cycles, "threads=1", "overwrite=true", f"out={folder}"]
+        )
     return lpf_cli.load(folder)
 
 

@@ -10,6 +10,9 @@ import lpf_cli
 
 CYCLES = 6
 SETTINGS = f"model.size=256 model.burn_in=100 particles=100 cycles={CYCLES} threads=1 parallel=mpi"
+BLOCKS = "regions=100 halo=8 taper_from=core radius=32 inflation=1.04 rotation=false"
+FILTERS = {"lpf": "", "letkf": BLOCKS, "hybrid": f"{BLOCKS} lag=0 iterations=1"}
+"""The settings of the default grid, with twice the cells."""
 RANK = """
 import sys
 from lpf_cli.cli import main, ranks
@@ -24,12 +27,12 @@ sys.exit(status)
 
 def main() -> None:
     print(f"{SETTINGS}\nfilter ranks | ms a cycle: forecast, the rest | peak MB | MB sent a cycle")
-    for name in ("lpf", "letkf", "hybrid"):
+    for name, keys in FILTERS.items():
         for ranks in (1, 2, 3):
             command, environment = mpiexec(ranks)
             with tempfile.TemporaryDirectory() as out:
                 command += [sys.executable, "-c", RANK, "run", *SETTINGS.split()]
-                command += [f"filter={name}", f"out={out}"]
+                command += [f"filter={name}", f"out={out}", *(f"filter.{k}" for k in keys.split())]
                 done = subprocess.run(command, env=environment, capture_output=True, check=True)
                 forecast, *rest = 1e3 * lpf_cli.load(out).time_mean("timing/seconds", spinup=1)
             peak, sent = (int(word) / 1e6 for word in done.stdout.split()[-2:])

@@ -18,7 +18,7 @@ from lpf_cli.dotted import Settings, flatten
 from lpf_cli.keys import plain
 
 SET_UP = ("model.", "regime.", "obs.", "truth_model.", "particles")
-HARMLESS = ("obs.reject", "obs.holdout", "regime.name", "model.precision")
+HARMLESS = ("obs.reject", "obs.holdout", "regime.name", "model.precision", "model.burn_in")
 CLOSE = 0.05
 
 
