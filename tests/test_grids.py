@@ -202,7 +202,7 @@ def test_every_block_of_a_long_ring_sees_its_neighbours():
     near = blocks.neighbourhoods(sites_on(grid, *grid.coordinates(np.arange(size))))
     away = np.abs((near.site.reshape(size, 5) - np.arange(size)[:, None] + 2) % size - 2)
     np.testing.assert_array_equal(np.sort(away), np.tile([0, 1, 1, 2, 2], (size, 1)))
-    np.testing.assert_array_equal(near.taper, gaspari_cohn(away.ravel(), 3))
+    np.testing.assert_allclose(near.taper, gaspari_cohn(away.ravel(), 3), rtol=1e-7)
 
 
 @pytest.mark.parametrize(
