@@ -16,4 +16,4 @@ tuned_for:
     filter: {regions: 36, halo: 4, radius: 18, inflation: 1.04, obs_inflation: 1.8}
   - particles: 25..119
     obs: {name: grid, points: 128}
-    filter: {radius: 9, inflation: 1.05, obs_inflation: 3}
+    filter: {radius: 12, inflation: 1.12}
