@@ -150,6 +150,13 @@ def test_the_fallback_finds_a_lost_truth_and_otherwise_does_nothing(run):
     assert on["analysis/rmse_mean"][-1] < 1 < 2 < off["analysis/rmse_mean"][-1]
 
 
+@pytest.mark.parametrize("choice", ["obs.noise=laplace", "obs.operator=log_abs"])
+def test_the_fallback_is_off_where_its_test_does_not_hold(run, caplog, choice):
+    result = run("model=lorenz96 particles=40 filter=hybrid filter.fallback=true cycles=20", choice)
+    assert not result["diagnostics/fell_back"].any()
+    assert "filter.fallback has no effect" in caplog.text
+
+
 def test_iterations_and_weights_each_pay(run):
     def error(words):
         return run(words, "cycles=80 seed=11")["analysis/rmse_mean"][30:].mean()

@@ -9,6 +9,7 @@ import numpy as np
 
 from lpf_cli.filters.ensemble_space import as_transform, shift_and_root, whitened
 from lpf_cli.filters.seen import Seen
+from lpf_cli.filters.site_weights import Matched
 from lpf_cli.filters.window import Engine, Window
 
 UNLIKELY = 2.8
@@ -21,11 +22,13 @@ WIDENING = (1.15, 3.5)
 
 def misses(states: np.ndarray, rerun: Window, engine: Engine, sigma: np.ndarray) -> bool:
     """Whether an analysis, made from this rerun, is too far from the observations."""
-    network, values = rerun.observations.network, rerun.values
+    observations, network, values = rerun.observations, rerun.observations.network, rerun.values
+    if isinstance(observations, Matched) or not (network.identity and observations.noise.gaussian):
+        return False  # The residuals of a sound analysis would not follow the χ² law.
     if states is not rerun.forecast:
         now = engine.time(rerun.cycle)
         values = values + network.read_all(states, now) - network.read_all(rerun.forecast, now)
-    residual = (rerun.observations.observed - engine.mean(network.predict(values))) / sigma
+    residual = (observations.observed - engine.mean(network.predict(values))) / sigma
     return bool(residual @ residual > len(residual) + UNLIKELY * np.sqrt(2 * len(residual)))
 
 

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from lpf_cli.errors import InputError
-from lpf_cli.filters.ienks import Ienks
+from lpf_cli.filters.ienks import GAUSSIAN, Ienks
 from lpf_cli.filters.linearization import block_means
 from lpf_cli.filters.named import FILTERS, Diagnostic, Problem
 from lpf_cli.filters.one_pass import one_pass
@@ -19,14 +19,9 @@ from lpf_cli.filters.seen import Seen
 from lpf_cli.filters.site_weights import Matched, matched
 from lpf_cli.filters.window import Analysis, Engine, Window
 from lpf_cli.keys import FRACTION, Needs, between, key
-from lpf_cli.usercode import is_source
 
 WEIGHS = Needs(
-    lambda config: (
-        config.obs.noise != "gaussian"
-        or not (config.obs.operator == "identity" or is_source(config.obs.operator))
-        or not config.filter.iterations
-    ),
+    lambda config: not (GAUSSIAN.holds(config) and config.filter.iterations),
     "a nonlinear obs.operator or another obs.noise",
 )
 

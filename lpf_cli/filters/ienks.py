@@ -34,6 +34,7 @@ from lpf_cli.filters.steering import ProbedNoise
 from lpf_cli.filters.window import Analysis, Engine, Window
 from lpf_cli.keys import POSITIVE, Needs, Range, at_least, between, key
 from lpf_cli.models.forecast import Fate
+from lpf_cli.usercode import is_source
 
 CONVERGED = 0.3
 """The squared length of a last step, in posterior standard deviations, for a typical block."""
@@ -44,6 +45,13 @@ MOST_HELD = 4_000_000
 """Numbers in all blocks' N×N matrices, beyond which the last step is rather worked out twice."""
 STEERS = Needs(lambda config: config.filter.steering > 0, "filter.steering above 0")
 SMOOTHS = Needs(lambda config: config.filter.iterations > 0, "filter.iterations above 0")
+GAUSSIAN = Needs(
+    lambda config: (
+        config.obs.noise == "gaussian"
+        and (config.obs.operator == "identity" or is_source(config.obs.operator))
+    ),
+    "Gaussian obs.noise, and the identity or your own obs.operator",
+)
 ITERATES = Needs(lambda config: config.filter.iterations > 1, "filter.iterations above 1")
 
 
@@ -76,7 +84,9 @@ class Ienks(Spreading, Localizing):
         Range(0, 1),
     )
     fallback: bool = key(
-        False, "update the forecast linearly if the steps miss the observations", needs=SMOOTHS
+        False,
+        "update the forecast linearly if the steps miss the observations",
+        needs=[SMOOTHS, GAUSSIAN],
     )
     steering: int = key(3, "shapes in time of the correction to the noise; 0: none", at_least(0))
     components: int = key(
