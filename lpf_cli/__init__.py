@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from lpf_cli.cli.api import run
-    from lpf_cli.errors import InputError, RunError
     from lpf_cli.filters.base import Filter
     from lpf_cli.geometry.grid import Grid
+    from lpf_cli.messages.errors import InputError, RunError
     from lpf_cli.models.base import Model
     from lpf_cli.results.reader import Result, load
 
@@ -18,10 +18,10 @@ __all__ = ["Filter", "Grid", "InputError", "Model", "Result", "RunError", "load"
 _HOMES = {
     "Filter": "filters.base",
     "Grid": "geometry.grid",
-    "InputError": "errors",
+    "InputError": "messages.errors",
     "Model": "models.base",
     "Result": "results.reader",
-    "RunError": "errors",
+    "RunError": "messages.errors",
     "load": "results.reader",
     "run": "cli.api",
 }

@@ -24,8 +24,8 @@ from typing import NamedTuple
 import numpy as np
 
 import lpf_cli
-from lpf_cli.errors import RunError
 from lpf_cli.experiment.runner import Interrupted
+from lpf_cli.messages.errors import RunError
 
 Settings = dict[str, float | str]
 TUNING_SEEDS, SEEDS = [0, 1, 2, 3, 4], [5, 6, 7, 8, 9]

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from lpf_cli.cli.key_help import CONF, DEFAULT_CHOICES, KEY_HELP, options
 from lpf_cli.config.schema import Config
-from lpf_cli.keys import declared, fields_of, needs_of
+from lpf_cli.keys.declaration import fields_of, needs_of
+from lpf_cli.keys.parsing import declared
 from lpf_cli.results.comparison import show
 
 PAGE = Path(__file__).parents[1] / "docs" / "keys.md"

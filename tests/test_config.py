@@ -12,7 +12,7 @@ from lpf_cli.cli.key_help import CONF, options
 from lpf_cli.cli.main import parse_run
 from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import from_yaml, to_yaml
-from lpf_cli.keys import declared
+from lpf_cli.keys.parsing import declared
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from lpf_cli import Grid, InputError
-from lpf_cli.dates import Calendar
+from lpf_cli.dates.calendar import Calendar
 from lpf_cli.readers.table import read_table
 
 

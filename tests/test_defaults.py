@@ -11,7 +11,7 @@ import lpf_cli
 from lpf_cli.config.storage import to_yaml
 from lpf_cli.experiment.cycle import Experiment
 from lpf_cli.filters import adaptive_inflation, adaptive_radius
-from lpf_cli.filters.seen import Seen
+from lpf_cli.filters.local_observations import LocalObservations
 
 SCALED = f"model={Path(__file__).parent}/adaptive_models.py:Scaled obs.every=1 particles=12"
 L96 = "model=lorenz96 filter=letkf"
@@ -70,7 +70,7 @@ def test_the_excess_measures_how_much_too_narrow_the_ensemble_is(members, sites,
     anomalies = (predicted - predicted.mean(axis=0)) / np.sqrt(members - 1)
     errors = np.sqrt(truly) * rng.standard_normal((draws, members)) @ anomalies
     observed = predicted.mean(axis=0) + errors + rng.standard_normal((draws, sites))
-    seen = Seen(1, 0.0, *[None] * 3, np.tile(taper, (draws, 1)), *[None] * 3)
+    seen = LocalObservations(1, 0.0, *[None] * 3, np.tile(taper, (draws, 1)), *[None] * 3)
     vars(seen).update(
         predicted=np.tile(predicted, (draws, 1, 1)), observed=observed, sigma=np.ones(sites)
     )

@@ -7,8 +7,8 @@ from helpers import SMALL, assert_same, experiment_of
 from kalman_reference import errors, kalman_update, root_mean_squares
 from scipy.special import softmax
 
-from lpf_cli.filters.ensemble_space import as_transform, shift_and_factors, shift_and_root
-from lpf_cli.filters.roughening import Roughening
+from lpf_cli.filters.kalman.ensemble_space import as_transform, shift_and_factors, shift_and_root
+from lpf_cli.filters.particle.roughening import Roughening
 from lpf_cli.results.summary import notes
 
 TINY = ["model.size=4", "cycles=3"]

@@ -18,12 +18,12 @@ from lpf_cli.compute.team import Team
 from lpf_cli.config import inert
 from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import from_yaml
-from lpf_cli.dotted import flatten
 from lpf_cli.experiment.cycle import Experiment
 from lpf_cli.experiment.measurements import opening_row
 from lpf_cli.experiment.setup import prepare
 from lpf_cli.experiment.start import initial_state
-from lpf_cli.keys import declared, plain
+from lpf_cli.keys.dotted import flatten
+from lpf_cli.keys.parsing import declared, plain
 
 TINY = "model=linear particles=6 cycles=3 threads=1 obs.sigma=0.5"
 WATER = "model=shallow_water model.size=16 model.burn_in=4 model.stochastic_burn_in=2 obs=all"

@@ -7,7 +7,7 @@ import platform
 import pytest
 
 from lpf_cli.compute import machine
-from lpf_cli.errors import InputError
+from lpf_cli.messages.errors import InputError
 from lpf_cli.results.folder import claim
 from lpf_cli.results.lock import LEASE
 

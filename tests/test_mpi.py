@@ -12,7 +12,7 @@ import lpf_cli
 CHATTY = """
 from mpi4py import MPI
 from lpf_cli import Grid, Model
-from lpf_cli.errors import remark
+from lpf_cli.messages.errors import remark
 
 class Chatty(Model):
     grid = Grid(4)

@@ -18,7 +18,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lpf_cli import Grid, InputError
-from lpf_cli.dates import Calendar
+from lpf_cli.dates.calendar import Calendar
 from lpf_cli.readers import delimited, sources
 from lpf_cli.readers.table import read_table
 

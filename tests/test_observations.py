@@ -107,7 +107,7 @@ def test_operators_apply_pointwise_to_the_truth_and_to_members(operator):
 
 def test_a_new_operator_is_one_module_with_its_own_keys():
     Path("power.py").write_text("""from dataclasses import dataclass
-from lpf_cli.keys import key
+from lpf_cli.keys.declaration import key
 from lpf_cli.observations.operators import OPERATORS, Operator
 @OPERATORS.add("power")
 @dataclass
@@ -117,7 +117,7 @@ class Power(Operator):
 """)
     program = """import lpf_cli.observations.operators as package
 package.__path__.append(".")
-from lpf_cli.keys import build
+from lpf_cli.keys.parsing import build
 from lpf_cli.observations.keys import Observing
 obs = build(Observing, {"operator": "power", "exponent": 2})
 print(obs.part(package.OPERATORS[obs.operator])(5))"""

@@ -4,8 +4,8 @@ import numpy as np
 from helpers import experiment_of
 from kalman_reference import errors, kalman_update
 
-from lpf_cli.filters.one_pass import moment_matching, steered
-from lpf_cli.filters.steering import noise_directions
+from lpf_cli.filters.smoother.one_pass import moment_matching, steered
+from lpf_cli.filters.smoother.steering import noise_directions
 
 TINY = ["model.size=4", "cycles=3"]
 

@@ -4,11 +4,14 @@ import re
 import subprocess
 import sys
 import zipfile
+from graphlib import TopologicalSorter
 
 from helpers import ROOT
 
 LAYERS = [
-    {path.stem for path in (ROOT / "lpf_cli").glob("*.py")},
+    {"messages", "numerics"},
+    {"keys", "dates"},
+    {"plugins"},
     {"compute", "kernels", "geometry"},
     {"models", "scores"},
     {"results"},
@@ -71,6 +74,26 @@ def test_imports_run_one_way():
             assert layer in only_in.get(top, {layer}), (path, module)
             if top == "lpf_cli" and inner not in ("", "__version__"):
                 assert level[inner] <= level[layer], (path, module)
+
+
+def test_every_module_is_in_a_room():
+    assert {path.stem for path in (ROOT / "lpf_cli").glob("*.py")} == {"__init__", "__main__"}
+
+
+def test_no_modules_import_each_other_in_a_circle_even_for_their_types():
+    paths = (ROOT / "lpf_cli").glob("*/**/*.py")
+    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in paths}
+    needs = {
+        name: {
+            candidate
+            for imported in imports_of(path)
+            for candidate in (imported, imported.rpartition(".")[0])
+            if candidate in modules
+        }
+        for name, path in modules.items()
+    }
+    assert "lpf_cli.geometry.rectangles" in needs["lpf_cli.geometry.grid"]
+    TopologicalSorter(needs).prepare()  # It raises, naming the circle.
 
 
 def test_filters_know_no_threads_ranks_pointers_or_particular_models():

@@ -13,7 +13,7 @@ from lpf_cli.results import datasets
 
 MODEL = """
 from lpf_cli import Grid, Model
-from lpf_cli.errors import remark
+from lpf_cli.messages.errors import remark
 from ring_constants import DECAY
 
 class Ring(Model):

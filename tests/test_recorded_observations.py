@@ -7,9 +7,9 @@ import pytest
 import yaml
 
 from lpf_cli import Grid, InputError, Model
-from lpf_cli.dates import Calendar
-from lpf_cli.dotted import set_key
-from lpf_cli.keys import build
+from lpf_cli.dates.calendar import Calendar
+from lpf_cli.keys.dotted import set_key
+from lpf_cli.keys.parsing import build
 from lpf_cli.observations.keys import ObservationFile
 from lpf_cli.observations.observer import make_observer
 from lpf_cli.observations.ordering import sorting_order

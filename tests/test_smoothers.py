@@ -7,8 +7,8 @@ import pytest
 from helpers import ROOT, assert_same, experiment_of
 
 import lpf_cli
-from lpf_cli.filters import ienks
-from lpf_cli.filters.site_weights import matched
+from lpf_cli.filters.particle.site_weights import matched
+from lpf_cli.filters.smoother import ienks
 
 MODELS = f"model={ROOT}/tests/user_models.py"
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from lpf_cli.compute.team import Team
-from lpf_cli.errors import InputError
+from lpf_cli.messages.errors import InputError
 from lpf_cli.results import recorder as recording
 from lpf_cli.results.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from lpf_cli.results.recorder import Recorder

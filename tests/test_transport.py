@@ -4,8 +4,8 @@ from helpers import SMALL, assert_same, experiment_of
 from kalman_reference import errors
 
 import lpf_cli
-from lpf_cli.filters.ensemble_jitter import MOST_MODES, EnsembleJitter
-from lpf_cli.filters.transport import transported
+from lpf_cli.filters.particle.ensemble_jitter import MOST_MODES, EnsembleJitter
+from lpf_cli.filters.particle.transport import transported
 
 PLAIN = "filter=transport filter.regions=1 filter.inflation=1"
 

@@ -8,7 +8,7 @@ import lpf_cli
 from lpf_cli.cli import single
 from lpf_cli.cli.launch import Launcher
 from lpf_cli.config.storage import to_yaml
-from lpf_cli.errors import RunError
+from lpf_cli.messages.errors import RunError
 from lpf_cli.tuning.objective import penalty
 from lpf_cli.tuning.record import Plan, Record, read_record
 from lpf_cli.tuning.search import importances, next_round

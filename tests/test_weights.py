@@ -3,7 +3,7 @@ import pytest
 from scipy.special import softmax
 
 from lpf_cli import kernels
-from lpf_cli.filters.ensemble_space import random_rotation
+from lpf_cli.filters.kalman.ensemble_space import random_rotation
 from lpf_cli.filters.weights import Weights
 
 

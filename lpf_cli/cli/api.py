@@ -7,16 +7,17 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from lpf_cli import remarks, usercode
 from lpf_cli.cli import single
 from lpf_cli.cli.compose import compose
 from lpf_cli.cli.key_help import DEFAULT_CHOICES
 from lpf_cli.cli.main import parse_run
 from lpf_cli.cli.overrides import is_text, parse
 from lpf_cli.config.schema import CODE_KEYS, Config
-from lpf_cli.dotted import Settings, flatten
-from lpf_cli.errors import InputError
-from lpf_cli.keys import declared
+from lpf_cli.keys.dotted import Settings, flatten
+from lpf_cli.keys.parsing import declared
+from lpf_cli.messages import remarks
+from lpf_cli.messages.errors import InputError
+from lpf_cli.plugins import usercode
 from lpf_cli.results.comparison import show
 from lpf_cli.results.reader import Result
 

@@ -21,16 +21,16 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from lpf_cli import usercode
 from lpf_cli.cli.key_help import CONF, DEFAULT_CHOICES
 from lpf_cli.cli.overrides import combinations, parse
 from lpf_cli.cli.user_config import UserConfig, choose
 from lpf_cli.config import inert, presets
 from lpf_cli.config.schema import CODE_KEYS, Config
 from lpf_cli.config.storage import to_yaml
-from lpf_cli.dotted import Settings, flatten, merged, set_key
-from lpf_cli.errors import InputError, remark
-from lpf_cli.keys import UnknownKey, build, plain
+from lpf_cli.keys.dotted import Settings, flatten, merged, set_key
+from lpf_cli.keys.parsing import UnknownKey, build, plain
+from lpf_cli.messages.errors import InputError, remark
+from lpf_cli.plugins import usercode
 
 _FROM_A_RESOLVER = "InputError raised while resolving interpolation: "
 

@@ -11,9 +11,9 @@ from lpf_cli.cli import single
 from lpf_cli.cli.overrides import parse
 from lpf_cli.cli.ranks import team_for
 from lpf_cli.config.schema import Config
-from lpf_cli.dotted import Settings
-from lpf_cli.errors import InputError, remark
 from lpf_cli.experiment.setup import prepare
+from lpf_cli.keys.dotted import Settings
+from lpf_cli.messages.errors import InputError, remark
 from lpf_cli.results.checkpoint import read_checkpoint
 from lpf_cli.results.files import replacing
 from lpf_cli.results.folder import RUN_FILES, jobs_of, make_room, new_folder, run_folder

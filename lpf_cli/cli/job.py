@@ -13,7 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from lpf_cli import usercode
+from lpf_cli.plugins import usercode
 from lpf_cli.results.folder import LOG
 
 STOP = ".stop"

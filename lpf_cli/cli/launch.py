@@ -25,8 +25,8 @@ from lpf_cli.cli.job import STOP, Job
 from lpf_cli.cli.key_help import CONF
 from lpf_cli.compute.machine import usable_cores
 from lpf_cli.config.storage import escape
-from lpf_cli.dotted import Settings
-from lpf_cli.errors import InputError, describe
+from lpf_cli.keys.dotted import Settings
+from lpf_cli.messages.errors import InputError, describe
 
 _CLUSTERS = {"SlurmLauncher": "slurm", "LocalLauncher": "local"}
 """submitit's names for its launchers."""

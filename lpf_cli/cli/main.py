@@ -11,10 +11,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
 
-from lpf_cli import __version__, remarks
+from lpf_cli import __version__
 from lpf_cli.cli import ranks
 from lpf_cli.cli.encoding import spell_out_symbols
-from lpf_cli.errors import InputError, RunError, suggest
+from lpf_cli.messages import remarks
+from lpf_cli.messages.errors import InputError, RunError, suggest
 
 EXAMPLES = """examples:
   lpf run regime=S obs=grid32                    the paper's twin experiment

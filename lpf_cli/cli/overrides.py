@@ -11,8 +11,8 @@ from hydra.errors import HydraException
 
 from lpf_cli.config.schema import CODE_KEYS
 from lpf_cli.config.storage import escape
-from lpf_cli.dotted import Settings
-from lpf_cli.errors import InputError
+from lpf_cli.keys.dotted import Settings
+from lpf_cli.messages.errors import InputError
 
 PATHS = ("out", "obs.path", "truth", "initial", "forecast_from")
 DATES = ("start", "obs.date_format")

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from lpf_cli.cli.reading import default_place, groups_for, writable
-from lpf_cli.errors import InputError
+from lpf_cli.messages.errors import InputError
 from lpf_cli.plots.catalogue import drawings, first_runs
 from lpf_cli.plots.maps import animate
 from lpf_cli.plots.style import page_style

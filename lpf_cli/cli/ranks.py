@@ -3,8 +3,8 @@
 import sys
 from typing import TYPE_CHECKING
 
-from lpf_cli import remarks
 from lpf_cli.cli.encoding import spell_out_symbols
+from lpf_cli.messages import remarks
 
 if TYPE_CHECKING:
     from lpf_cli.compute.mpi import MpiTeam

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from lpf_cli.cli.console import say
 from lpf_cli.config.storage import from_yaml
-from lpf_cli.errors import InputError
-from lpf_cli.keys import plain
+from lpf_cli.keys.parsing import plain
+from lpf_cli.messages.errors import InputError
 from lpf_cli.results.comparison import Group, group_runs, mixed_versions
 from lpf_cli.results.folder import new_folder
 from lpf_cli.results.reader import Result, collect

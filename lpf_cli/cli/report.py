@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from lpf_cli.cli.reading import default_place, groups_for, writable
-from lpf_cli.errors import InputError
+from lpf_cli.messages.errors import InputError
 from lpf_cli.plots.report import page
 from lpf_cli.plots.style import page_style
 from lpf_cli.results.folder import write_text

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from lpf_cli.cli import single
-from lpf_cli.errors import InputError
+from lpf_cli.messages.errors import InputError
 from lpf_cli.results.folder import jobs_of, run_folder
 from lpf_cli.tuning import RECORD
 

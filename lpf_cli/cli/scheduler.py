@@ -13,8 +13,8 @@ import submitit
 
 from lpf_cli.cli.console import on_stop_signals, say
 from lpf_cli.cli.job import Job, last_message
-from lpf_cli.dotted import Settings
-from lpf_cli.errors import RunError
+from lpf_cli.keys.dotted import Settings
+from lpf_cli.messages.errors import RunError
 
 GRACE_SECONDS = 15
 """The time that running jobs get to checkpoint by themselves, before they are cancelled."""

@@ -6,9 +6,9 @@ from lpf_cli.cli.compose import compose
 from lpf_cli.cli.console import progress_bar
 from lpf_cli.cli.single import compile_notice
 from lpf_cli.compute.team import Team
-from lpf_cli.errors import InputError
 from lpf_cli.experiment.setup import prepare
 from lpf_cli.experiment.simulation import simulate
+from lpf_cli.messages.errors import InputError
 from lpf_cli.results.folder import OBSERVATIONS, TRUTH, claim, make_room, new_folder
 
 

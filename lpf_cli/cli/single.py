@@ -7,19 +7,20 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
-from lpf_cli import remarks, usercode
 from lpf_cli.cli.console import on_stop_signals, progress_bar, say
 from lpf_cli.cli.ranks import team_for
 from lpf_cli.cli.summary import closing_text
 from lpf_cli.compute.team import Team
 from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import from_yaml
-from lpf_cli.dotted import Settings
-from lpf_cli.errors import InputError
 from lpf_cli.experiment.runner import Interrupted, Runner
 from lpf_cli.experiment.setup import Setup, prepare
 from lpf_cli.kernels.jit import on_first_compile
-from lpf_cli.keys import plain
+from lpf_cli.keys.dotted import Settings
+from lpf_cli.keys.parsing import plain
+from lpf_cli.messages import remarks
+from lpf_cli.messages.errors import InputError
+from lpf_cli.plugins import usercode
 from lpf_cli.results.folder import claim, make_room, new_folder
 from lpf_cli.results.origin import moved_paths
 from lpf_cli.results.reader import Result

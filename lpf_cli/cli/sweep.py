@@ -5,7 +5,6 @@ from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
-from lpf_cli import remarks, usercode
 from lpf_cli.cli import compose
 from lpf_cli.cli.console import say
 from lpf_cli.cli.job import Job, last_message
@@ -15,11 +14,13 @@ from lpf_cli.cli.summary import summary_text
 from lpf_cli.compute.team import Team
 from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import to_yaml
-from lpf_cli.dotted import Settings
-from lpf_cli.errors import InputError, RunError, remark
 from lpf_cli.experiment.disk import check_disk, snapshot_bytes
 from lpf_cli.experiment.runner import stored_remarks
 from lpf_cli.experiment.setup import prepare
+from lpf_cli.keys.dotted import Settings
+from lpf_cli.messages import remarks
+from lpf_cli.messages.errors import InputError, RunError, remark
+from lpf_cli.plugins import usercode
 from lpf_cli.results.comparison import group_runs, show
 from lpf_cli.results.folder import JOBS, claim, jobs_of, make_room, new_folder, write_text
 from lpf_cli.results.origin import note_origin

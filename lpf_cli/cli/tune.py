@@ -13,8 +13,8 @@ from lpf_cli.cli.single import check_trust, compile_notice, resume_advice
 from lpf_cli.cli.sweep import run_jobs
 from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import to_yaml
-from lpf_cli.errors import InputError, RunError
-from lpf_cli.keys import Search
+from lpf_cli.keys.declaration import Search
+from lpf_cli.messages.errors import InputError, RunError
 from lpf_cli.plots.style import page_style
 from lpf_cli.plots.tuning import tuning_figure
 from lpf_cli.results.folder import JOBS, RUN_FILES, claim, make_room, new_folder, write_text

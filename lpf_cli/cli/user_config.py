@@ -16,10 +16,10 @@ from omegaconf.errors import OmegaConfBaseException
 
 from lpf_cli.cli.key_help import CONF, DEFAULT_CHOICES, options
 from lpf_cli.config.storage import is_stored
-from lpf_cli.dotted import Settings, flatten, set_key
-from lpf_cli.errors import InputError, suggest
-from lpf_cli.text import encoding_of
-from lpf_cli.usercode import is_source
+from lpf_cli.keys.dotted import Settings, flatten, set_key
+from lpf_cli.messages.errors import InputError, suggest
+from lpf_cli.plugins.usercode import is_source
+from lpf_cli.readers.encoding import encoding_of
 
 SUFFIXES = (".yaml", ".yml")
 GLOBAL = "# @package _global_\n"

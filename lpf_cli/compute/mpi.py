@@ -5,10 +5,10 @@ import time
 
 import numpy as np
 
-from lpf_cli.arrays import pieces
 from lpf_cli.compute.machine import allowed_cores, share_of_cores
 from lpf_cli.compute.team import Item, Team
-from lpf_cli.errors import InputError
+from lpf_cli.messages.errors import InputError
+from lpf_cli.numerics.arrays import pieces
 
 _ERROR_TAG = 1
 MESSAGE_BYTES = 1 << 30

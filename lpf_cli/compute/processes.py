@@ -10,7 +10,8 @@ from concurrent.futures import Future
 from contextlib import ExitStack
 from typing import Generic, TypeVar
 
-from lpf_cli import remarks, usercode
+from lpf_cli.messages import remarks
+from lpf_cli.plugins import usercode
 
 Thing = TypeVar("Thing")
 Out = TypeVar("Out")

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import TypeVar
 
-from lpf_cli.arrays import pieces
+from lpf_cli.numerics.arrays import pieces
 
 Item = TypeVar("Item")
 Out = TypeVar("Out")

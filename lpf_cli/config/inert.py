@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from lpf_cli.config.schema import Config
-from lpf_cli.dotted import Settings
-from lpf_cli.keys import fields_on_path, needs_of
+from lpf_cli.keys.declaration import fields_on_path, needs_of
+from lpf_cli.keys.dotted import Settings
 
 MEANT: dict[str, Settings] = {
     "filter.radius": {"filter.taper": "gaspari_cohn"},

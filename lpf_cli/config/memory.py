@@ -5,12 +5,12 @@ import numpy as np
 from lpf_cli.compute.machine import usable_memory
 from lpf_cli.compute.team import Team
 from lpf_cli.config.schema import Config
-from lpf_cli.errors import InputError
-from lpf_cli.filters.named import NamedFilter
+from lpf_cli.filters.method import Method
+from lpf_cli.messages.errors import InputError
 from lpf_cli.models.base import Model
 
 
-def check_memory(config: Config, model: Model, chosen: NamedFilter, team: Team) -> None:
+def check_memory(config: Config, model: Model, chosen: Method, team: Team) -> None:
     members, points = config.particles, len(model.fields) * model.grid.points
     state = points * np.dtype(model.dtype).itemsize
     # The start, the forecast and the analysis; over MPI also two slabs.

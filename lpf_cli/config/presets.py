@@ -14,8 +14,8 @@ import yaml
 
 from lpf_cli.config.inert import lacking
 from lpf_cli.config.schema import Config
-from lpf_cli.dotted import Settings, flatten
-from lpf_cli.keys import plain
+from lpf_cli.keys.dotted import Settings, flatten
+from lpf_cli.keys.parsing import plain
 
 SET_UP = ("model.", "regime.", "obs.", "truth_model.", "particles")
 HARMLESS = ("obs.reject", "obs.holdout", "regime.name", "model.precision", "model.burn_in")

@@ -10,26 +10,25 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from lpf_cli.dotted import flatten
-from lpf_cli.errors import InputError
-from lpf_cli.filters.jitter import JITTERS
-from lpf_cli.filters.named import FILTERS
-from lpf_cli.keys import (
+from lpf_cli.filters.method import FILTERS
+from lpf_cli.filters.particle.jitter import JITTERS
+from lpf_cli.keys.declaration import (
     POSITIVE,
     Needs,
     at_least,
     between,
-    build,
     group,
     key,
     mirror,
-    plain,
     section,
     sections,
 )
+from lpf_cli.keys.dotted import flatten
+from lpf_cli.keys.parsing import build, plain
+from lpf_cli.messages.errors import InputError
 from lpf_cli.models.keys import MODELS, ModelKeys, Regime
 from lpf_cli.observations.keys import OBSERVING
-from lpf_cli.usercode import is_source
+from lpf_cli.plugins.usercode import is_source
 
 CODE_KEYS = ("model.source", "truth_model.source", "filter.source", "obs.operator")
 """The keys that can name a user's code."""

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import yaml
 
 from lpf_cli.config.schema import Config
-from lpf_cli.dotted import Settings, set_key
-from lpf_cli.errors import InputError
-from lpf_cli.keys import build, plain
+from lpf_cli.keys.dotted import Settings, set_key
+from lpf_cli.keys.parsing import build, plain
+from lpf_cli.messages.errors import InputError
 
 
 def to_yaml(config: Config) -> str:

@@ -9,8 +9,8 @@ import numpy as np
 
 from lpf_cli.engine.blockwise import BlockEngine
 from lpf_cli.filters import adaptive_inflation, adaptive_radius
-from lpf_cli.filters.adaptive_inflation import Evidence, Memory
-from lpf_cli.filters.named import NamedFilter
+from lpf_cli.filters.adaptive_inflation import Evidence, InflationState
+from lpf_cli.filters.method import Method
 from lpf_cli.filters.window import Window
 
 SLOWEST = 0.1
@@ -26,7 +26,7 @@ class Adapted(NamedTuple):
 class Adapter:
     """Every rank makes the same choices, since each has the evidence of all blocks."""
 
-    def __init__(self, chosen: NamedFilter, engine: BlockEngine) -> None:
+    def __init__(self, chosen: Method, engine: BlockEngine) -> None:
         self._engine, self._model = engine, engine.model
         self._inflates, self._localizes = "inflation" in chosen.adapted, "radius" in chosen.adapted
         self._members = engine.members * chosen.capacity
@@ -48,7 +48,9 @@ class Adapter:
             memory["supported"] = np.array(self._supported(found))
         if self._inflates:
             nothing = np.zeros(engine.blocks.count)
-            before = Memory._make(remembered.get(name, nothing) for name in Memory._fields)
+            before = InflationState._make(
+                remembered.get(name, nothing) for name in InflationState._fields
+            )
             told["inflation"], after = adaptive_inflation.inflation(found, before, engine.members)
             window, memory = replace(window, inflation=told["inflation"]), memory | after._asdict()
         return Adapted(window, told, memory)

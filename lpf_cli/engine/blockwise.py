@@ -9,17 +9,16 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from lpf_cli.arrays import read_only
-from lpf_cli.engine.answers import Call
 from lpf_cli.engine.context import Context
-from lpf_cli.engine.copies import Copies, Memory
+from lpf_cli.engine.filter_call import FilterCall
+from lpf_cli.engine.filter_state import BlockFilters, FilterState
 from lpf_cli.engine.merge import Layout, Merge, Plan
-from lpf_cli.engine.parameters import Estimator
+from lpf_cli.engine.priors import Prior
 from lpf_cli.engine.reruns import Reruns
 from lpf_cli.engine.stacks import Stacks
 from lpf_cli.filters.base import defines
-from lpf_cli.filters.named import NamedFilter
-from lpf_cli.filters.seen import Seen
+from lpf_cli.filters.local_observations import LocalObservations
+from lpf_cli.filters.method import Method
 from lpf_cli.filters.weights import Weights
 from lpf_cli.filters.window import (
     Adjust,
@@ -33,7 +32,8 @@ from lpf_cli.filters.window import (
     Window,
 )
 from lpf_cli.geometry.blocks import Blocks
-from lpf_cli.streams import Purpose, stream
+from lpf_cli.numerics.arrays import read_only
+from lpf_cli.numerics.streams import Purpose, stream
 
 # A checkpoint holds a filter's memory by stack, so other values here need a migration.
 MOST_STACKED, STACKED_MATRICES, STACKED_STATES = 256, 80_000, 500_000
@@ -55,11 +55,11 @@ class BlockEngine(Reruns):
     """The `filters.window.Engine` of a run."""
 
     def __init__(
-        self, context: Context, chosen: NamedFilter, blocks: Blocks, estimator: Estimator
+        self, context: Context, chosen: Method, blocks: Blocks, priors: Mapping[str, Prior]
     ) -> None:
-        super().__init__(context, estimator)
+        super().__init__(context, priors)
         self.blocks, original = blocks, chosen.for_blocks()
-        self._stacked, self._copies = original.stacked, Copies(original)
+        self._stacked, self._filters = original.stacked, BlockFilters(original)
         widest = int(np.diff(blocks.cover.start).max())
         self._block_numbers = self.members * len(self.model.fields) * widest
         size = min(MOST_STACKED, STACKED_MATRICES // self.members**2) if self._stacked else 1
@@ -71,13 +71,13 @@ class BlockEngine(Reruns):
         self._slab: tuple[np.ndarray, np.ndarray] | None = None
         self._reweighed: tuple[Window, Weights] | None = None
 
-    def restore(self, memory: Memory) -> None:
-        self._copies.restore(memory)
+    def restore(self, memory: FilterState) -> None:
+        self._filters.restore(memory)
 
-    def end_cycle(self) -> Memory:
+    def end_cycle(self) -> FilterState:
         """Let go of the cycle's arrays, and return what the filter remembers."""
         self._slab = self._reweighed = None
-        parts = self.context.team.gather(self._copies.memory(self._stacks.at_home))
+        parts = self.context.team.gather(self._filters.memory(self._stacks.at_home))
         return {label: changed for part in parts for label, changed in part.items()}
 
     def rng(self, purpose: Purpose, *indices: int) -> np.random.Generator:
@@ -99,7 +99,7 @@ class BlockEngine(Reruns):
     def most_sites(self, window: Window) -> int:
         return int(np.diff(self.blocks.neighbourhoods(window.observations.sites).start).max())
 
-    def each(self, window: Window, step: Callable[[Seen], Out]) -> dict[int, Out]:
+    def each(self, window: Window, step: Callable[[LocalObservations], Out]) -> dict[int, Out]:
         view, mine = self._stacks.views(window, stacked=True), self._stacks.mine
         found = self.context.workers.map(lambda stack: step(view(stack)), mine)
         return {stack.start: each for stack, each in zip(mine, found, strict=True)}
@@ -119,8 +119,8 @@ class BlockEngine(Reruns):
         merge, view = self._merge(window, of), self._stacks.views(window, self._stacked)
 
         def answer(stack: range) -> tuple[Plan, Outcome]:
-            own, seen = cast(Copy, self._copies.of(stack)), view(stack)
-            call, rng = Call(own, "transform", seen), self._rng_of(window, stack)
+            own, seen = cast(Copy, self._filters.of(stack)), view(stack)
+            call, rng = FilterCall(own, "transform", seen), self._rng_of(window, stack)
             given: np.ndarray | Offspring = np.eye(self.members)
             if self._stacked or seen.taper.any():
                 given = call.run(lambda: step(own, seen, rng))
@@ -159,8 +159,8 @@ class BlockEngine(Reruns):
         dtype = np.dtype(self.model.dtype if self._stacked else float)
 
         def answer(stack: range) -> tuple[np.ndarray, Outcome]:
-            own, seen = cast(Copy, self._copies.of(stack)), view(stack)
-            call, rng = Call(own, "update", seen), self._rng_of(window, stack)
+            own, seen = cast(Copy, self._filters.of(stack)), view(stack)
+            call, rng = FilterCall(own, "update", seen), self._rng_of(window, stack)
             new = states = merge.states_of(stack, window.parameters, dtype)
             # Taken first, since the filter may change the states in place.
             sums = states.sum(axis=2) if self.model.passive_fields else None
@@ -180,7 +180,9 @@ class BlockEngine(Reruns):
         rounds = self._rounds(self._block_numbers)
         return self._finish(window, merge, adjust, list(chain(*map(merged, rounds))))
 
-    def measure(self, window: Window, step: Callable[[Seen], tuple[np.ndarray, ...]]) -> np.ndarray:
+    def measure(
+        self, window: Window, step: Callable[[LocalObservations], tuple[np.ndarray, ...]]
+    ) -> np.ndarray:
         """(numbers, blocks) The numbers that `step` finds for each block, on every rank."""
         view, home = self._stacks.views(window, stacked=True), self._stacks.at_home
         found = self.context.workers.map(lambda stack: (stack, step(view(stack))), home)
@@ -190,7 +192,7 @@ class BlockEngine(Reruns):
             numbers[:, stack.start : stack.stop] = part
         return numbers
 
-    def splice(self, window: Window, step: Callable[[Seen], Rerun]) -> Analysis:
+    def splice(self, window: Window, step: Callable[[LocalObservations], Rerun]) -> Analysis:
         merge, view = self._merge(window, None), self._stacks.views(window, stacked=True)
         outcomes = []
         for stack in self._stacks.mine:

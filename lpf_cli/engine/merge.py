@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lpf_cli import kernels
-from lpf_cli.arrays import pieces, read_only
 from lpf_cli.engine.context import Context
 from lpf_cli.engine.stacks import Stacks, padded_entries
 from lpf_cli.filters.window import Adjust
 from lpf_cli.models.base import basis_at
+from lpf_cli.numerics.arrays import pieces, read_only
 
 POINTS_AT_ONCE = 2048
 

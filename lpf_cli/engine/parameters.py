@@ -11,23 +11,20 @@ where φ ≥ 1 is how much noisier the scores have been than J says.
 """
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from lpf_cli.engine import sensitivity
-from lpf_cli.engine.context import Context
-from lpf_cli.engine.priors import Prior, PriorKeys
-from lpf_cli.errors import InputError
+from lpf_cli.engine.blockwise import BlockEngine
+from lpf_cli.engine.priors import model_values
 from lpf_cli.filters.window import Analysis, Window
+from lpf_cli.messages.errors import InputError
 from lpf_cli.models.base import state_shape
 from lpf_cli.models.checks import check_attributes_count
 from lpf_cli.models.custom import ByAttribute
-from lpf_cli.streams import Purpose, stream
-
-if TYPE_CHECKING:
-    from lpf_cli.engine.blockwise import BlockEngine
+from lpf_cli.numerics.streams import Purpose, stream
 
 FADING = 0.95
 """What is left of a running sum after one more analysis."""
@@ -35,7 +32,7 @@ DRIFT_LIMIT = 6.0
 """The squared standard deviations of steady drift at which an uncertainty starts to widen."""
 
 
-class Memory(NamedTuple):
+class EstimatorState(NamedTuple):
     sensitivity: np.ndarray
     """(parameters, fields, *grid) ∂x/∂z at the last analysis."""
     scatter: np.ndarray
@@ -48,10 +45,9 @@ class Memory(NamedTuple):
 class Estimator:
     """Filters see parameters as the z of `priors.py`, in arrays (members, names)."""
 
-    def __init__(self, context: Context, priors: Mapping[str, PriorKeys]) -> None:
-        model = context.model
-        self.context, self.names = context, tuple(priors)
-        self.priors = {name: Prior.of(model, name, keys) for name, keys in priors.items()}
+    def __init__(self, engine: BlockEngine) -> None:
+        context, model, priors = engine.context, engine.model, engine.priors
+        self._engine, self.context, self.names = engine, context, tuple(priors)
         if priors and context.particles < 2 * len(priors) + 2:
             raise InputError(
                 f"{context.particles} members are too few for the parameters under estimate. Set "
@@ -66,8 +62,7 @@ class Estimator:
 
     def values(self, parameters: np.ndarray) -> dict[str, np.ndarray]:
         """What the model is given."""
-        columns = zip(self.names, parameters.T, strict=True)
-        return {name: self.priors[name].value(z) for name, z in columns}
+        return model_values(self._engine.priors, parameters)
 
     def row(self, parameters: np.ndarray) -> dict[str, np.ndarray]:
         """This cycle's entries for run.h5."""
@@ -80,16 +75,13 @@ class Estimator:
         }
 
     def end_cycle(
-        self,
-        engine: "BlockEngine",
-        window: Window,
-        analysis: Analysis,
-        kept: Mapping[str, np.ndarray],
+        self, window: Window, analysis: Analysis, kept: Mapping[str, np.ndarray]
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """The parameters for the next cycle, and what to remember until then."""
         if not self.names:
             return window.parameters, {}
-        memory = Memory(**kept) if kept else self._blank_memory()
+        engine = self._engine
+        memory = EstimatorState(**kept) if kept else self._blank_memory()
         mean, covariance = window.parameters.mean(axis=0), _covariance(window.parameters)
         root, inverse_root = _power(covariance, 0.5), _power(covariance, -0.5)
         state_response, response = sensitivity.forecast(
@@ -107,10 +99,10 @@ class Estimator:
         memory = memory._replace(sensitivity=np.tensordot(inverse_root, state_response, 1))
         return parameters, memory._asdict()
 
-    def _blank_memory(self) -> Memory:
+    def _blank_memory(self) -> EstimatorState:
         count = len(self.names)
         states = np.zeros((count, *state_shape(self.context.model)))
-        return Memory(states, np.zeros(2), np.zeros(count), np.zeros(count))
+        return EstimatorState(states, np.zeros(2), np.zeros(count), np.zeros(count))
 
     def _standard_sample(self, like: np.ndarray, cycle: int) -> np.ndarray:
         """Normal quantiles in the order of each column of `like`, with unit covariance.
@@ -127,7 +119,7 @@ class Estimator:
 
 
 def _evidence(
-    engine: "BlockEngine", window: Window, standard: np.ndarray, response: np.ndarray
+    engine: BlockEngine, window: Window, standard: np.ndarray, response: np.ndarray
 ) -> sensitivity.Evidence:
     """`standard` holds the members' parameters with zero mean and unit covariance."""
     observations, weights = window.observations, window.weights.normalised
@@ -148,8 +140,8 @@ def _evidence(
 
 
 def _update(
-    root: np.ndarray, evidence: sensitivity.Evidence, memory: Memory
-) -> tuple[np.ndarray, np.ndarray, Memory]:
+    root: np.ndarray, evidence: sensitivity.Evidence, memory: EstimatorState
+) -> tuple[np.ndarray, np.ndarray, EstimatorState]:
     """The step of the mean and the new covariance, from the old covariance's `root`."""
     score, information, identity = evidence.score, evidence.information, np.eye(len(root))
     # E[g gᵀ] = J + J², so E[gᵀ (I + J)⁻¹ g] = tr J.

@@ -5,12 +5,13 @@ normal's. So z has no bounds and no units, and starts as a standard normal.
 """
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy
 
-from lpf_cli.errors import InputError, suggest
+from lpf_cli.messages.errors import InputError, suggest
 from lpf_cli.models.base import Model
 
 
@@ -57,3 +58,9 @@ class Prior(NamedTuple):
         standard = np.where(z < 0, quantile(cdf(a) + tail), -quantile(cdf(-b) + tail))
         inside = np.nextafter([self.low, self.high], [self.high, self.low])
         return np.clip(self.mean + self.sd * standard, *inside)
+
+
+def model_values(priors: Mapping[str, Prior], parameters: np.ndarray) -> dict[str, np.ndarray]:
+    """What the model is given, from the members' z (members, priors)."""
+    columns = zip(priors.items(), parameters.T, strict=True)
+    return {name: prior.value(z) for (name, prior), z in columns}

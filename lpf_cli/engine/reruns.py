@@ -1,11 +1,12 @@
 """Running the model again, on a filter's behalf."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from lpf_cli.engine.context import Context
-from lpf_cli.engine.parameters import Estimator
+from lpf_cli.engine.priors import Prior, model_values
 from lpf_cli.filters.window import Window
 from lpf_cli.models.base import basis_at, state_shape
 from lpf_cli.models.forecast import Course, Fate
@@ -18,8 +19,8 @@ SMALL_STEP = 0.01
 class Reruns:
     """The half of `filters.window.Engine` that calls the model."""
 
-    def __init__(self, context: Context, estimator: Estimator) -> None:
-        self.context, self.estimator = context, estimator
+    def __init__(self, context: Context, priors: Mapping[str, Prior]) -> None:
+        self.context, self.priors = context, priors
         self.model, self.members = context.model, context.particles
         self.mine = context.team.share(context.particles)
         self._modes: tuple[Sites, np.ndarray] | None = None
@@ -27,7 +28,7 @@ class Reruns:
     def course(
         self, cycle: int, start: np.ndarray, noise: np.ndarray, parameters: np.ndarray
     ) -> Course:
-        values = self.estimator.values(parameters)
+        values = model_values(self.priors, parameters)
         return Course(start, noise, values, self.context.first_step(cycle))
 
     def time(self, cycle: int) -> float:

@@ -10,18 +10,16 @@ with θ in units of its present uncertainty, and K the local Kalman gain of the 
 innovation is then d = H V (θ − θ̄) + an error of covariance S = Y Yᵀ + R.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
+from lpf_cli.engine.blockwise import BlockEngine
 from lpf_cli.engine.stacks import padded_entries
 from lpf_cli.filters.window import Window
 from lpf_cli.geometry.blocks import Neighbourhoods
 from lpf_cli.models.forecast import Fate
-
-if TYPE_CHECKING:
-    from lpf_cli.engine.blockwise import BlockEngine
 
 NUMBERS_AT_ONCE = 1_000_000
 
@@ -36,7 +34,7 @@ class Evidence(NamedTuple):
 
 
 def forecast(
-    engine: "BlockEngine", window: Window, sensitivity: np.ndarray, root: np.ndarray
+    engine: BlockEngine, window: Window, sensitivity: np.ndarray, root: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """V at the window's end, and H V. A row of `root` is one standard step of the parameters."""
     model, count = engine.model, len(root)
@@ -94,7 +92,7 @@ def _solve(y: np.ndarray, right: np.ndarray) -> np.ndarray:
     return across + u @ (along / (1 + s**2)[..., None])
 
 
-def correction(engine: "BlockEngine", window: Window, weights: np.ndarray) -> np.ndarray:
+def correction(engine: BlockEngine, window: Window, weights: np.ndarray) -> np.ndarray:
     """K H V: each block's `weights` on the members, blended as an analysis is."""
     model, team, cover = engine.model, engine.context.team, engine.blocks.cover
     shape = (model.grid.points, engine.blocks.count)

@@ -10,10 +10,10 @@ from functools import partial
 import numpy as np
 
 from lpf_cli.engine.context import Context
-from lpf_cli.filters.seen import Seen
+from lpf_cli.filters.local_observations import LocalObservations
 from lpf_cli.filters.window import Window
 from lpf_cli.geometry.blocks import Blocks
-from lpf_cli.streams import Purpose, stream
+from lpf_cli.numerics.streams import Purpose, stream
 
 
 def padded_entries(start: np.ndarray, stack: range) -> tuple[np.ndarray, np.ndarray]:
@@ -52,7 +52,7 @@ class Stacks:
             for own in self.of_rank
         ]
 
-    def views(self, window: Window, stacked: bool) -> Callable[[range], Seen]:
+    def views(self, window: Window, stacked: bool) -> Callable[[range], LocalObservations]:
         """A function from one of this rank's stacks to what it sees. All ranks call this."""
         context, team = self.context, self.context.team
         near = self.blocks.neighbourhoods(window.observations.sites)
@@ -63,7 +63,7 @@ class Stacks:
             held = needed[team.rank]
         common_rng = partial(stream, context.seed, Purpose.ROTATION, window.cycle)
 
-        def view(stack: range) -> Seen:
+        def view(stack: range) -> LocalObservations:
             entries, real = padded_entries(near.start, stack)
             sites, taper = np.zeros(real.shape, np.intp), np.zeros(real.shape)
             if real.any():
@@ -72,7 +72,7 @@ class Stacks:
             columns = sites if held is None else np.searchsorted(held, sites)
             at_sites = np.ascontiguousarray(values.take(columns, axis=1).swapaxes(0, 1))
             part = slice(None) if stacked else 0
-            return Seen(
+            return LocalObservations(
                 window.cycle,
                 context.time(window.cycle),
                 np.array(stack)[part],

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpf_cli.engine.adaptation import Adapter
-from lpf_cli.engine.copies import Memory
+from lpf_cli.engine.filter_state import FilterState
 from lpf_cli.experiment.measurements import Measurements, Stopwatch
 from lpf_cli.experiment.replacement import replace_lost
 from lpf_cli.experiment.scoring import Row
@@ -18,8 +18,8 @@ from lpf_cli.experiment.setup import Setup
 from lpf_cli.experiment.truth import TruthStep
 from lpf_cli.filters.weights import Weights
 from lpf_cli.filters.window import Analysis, Window
+from lpf_cli.numerics.streams import Purpose, stream
 from lpf_cli.results.checkpoint import Checkpoint
-from lpf_cli.streams import Purpose, stream
 
 
 class Remembered(NamedTuple):
@@ -28,7 +28,7 @@ class Remembered(NamedTuple):
     parameters: np.ndarray
     origin: int
     """The cycles of the run that this one is a forecast of."""
-    filter: Memory
+    filter: FilterState
     estimator: dict[str, np.ndarray]
     innovations: dict[str, np.ndarray]
     truths: list[np.ndarray]
@@ -43,7 +43,7 @@ class Experiment:
         self.setup, self.context, self.engine = setup, setup.context, setup.engine
         self.model, self.team = self.context.model, self.context.team
         self.last, self.adapter = start, Adapter(setup.filter, setup.engine)
-        fresh = Remembered(self.engine.estimator.initial(), 0, {}, {}, {}, [], {})
+        fresh = Remembered(setup.estimator.initial(), 0, {}, {}, {}, [], {})
         self.remembered = Remembered._make((fresh._asdict() | dict(start.memory)).values())
         self.engine.restore(self.remembered.filter)
 
@@ -80,7 +80,7 @@ class Experiment:
 
         window, choices, adapted = self.adapter.adapt(window, past.adapted)
         analysis = self.analyse(window)
-        parameters, estimator = engine.estimator.end_cycle(engine, window, analysis, past.estimator)
+        parameters, estimator = setup.estimator.end_cycle(window, analysis, past.estimator)
         watch.lap("analysis")
 
         measured.of_filter({**analysis.diagnostics, **choices})
@@ -91,7 +91,7 @@ class Experiment:
         if self.wants_snapshot(number):
             measured.snapshot(analysis, innovations)
             measured.row["snapshot"] = number
-        row = measured.row | engine.estimator.row(parameters)
+        row = measured.row | setup.estimator.row(parameters)
         if setup.tracer and truth is not None:
             traced += setup.tracer.at_analysis(window, analysis, truth, row["analysis/rb"])
         watch.lap("scores")

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from lpf_cli.errors import remark
 from lpf_cli.experiment.setup import Setup
+from lpf_cli.messages.errors import remark
 
 
 def snapshot_bytes(setup: Setup) -> int:

@@ -7,12 +7,12 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpf_cli.errors import RunError, remark
 from lpf_cli.experiment.scoring import Row
 from lpf_cli.experiment.screening import Screened
 from lpf_cli.experiment.setup import Setup
 from lpf_cli.filters.weights import Weights
 from lpf_cli.filters.window import Analysis, Window
+from lpf_cli.messages.errors import RunError, remark
 from lpf_cli.models.forecast import Fate
 from lpf_cli.results.checkpoint import Checkpoint
 
@@ -35,7 +35,7 @@ def opening_row(setup: Setup, start: Checkpoint) -> Row:
     row: Row = {"initial/section": setup.context.team.join(middle)}
     if truth is not None and start.truth is not None:
         row["initial/truth"] = truth.scored(start.truth).reshape(shape)
-    names = setup.engine.estimator.names
+    names = setup.estimator.names
     if names and truth is not None and truth.file is None:
         row["parameters/truth"] = np.array([getattr(truth.model, name) for name in names], float)
     if setup.filter.name != "free":

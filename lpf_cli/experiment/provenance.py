@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TypedDict
 
 import lpf_cli
-from lpf_cli.errors import remark
+from lpf_cli.messages.errors import remark
 from lpf_cli.results.datasets import versions
 from lpf_cli.results.reader import Result
 

@@ -10,7 +10,7 @@ from lpf_cli.experiment.truth import BlowUp
 from lpf_cli.filters.weights import Weights
 from lpf_cli.filters.window import Window
 from lpf_cli.models.forecast import Fate
-from lpf_cli.streams import Purpose, stream
+from lpf_cli.numerics.streams import Purpose, stream
 
 
 def replace_lost(window: Window, context: Context, weightless: bool) -> Window:

@@ -11,10 +11,8 @@ from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 
-from lpf_cli import remarks
 from lpf_cli.compute.workers import one_blas_thread
 from lpf_cli.config.storage import to_yaml
-from lpf_cli.errors import InputError, RunError, describe, remark
 from lpf_cli.experiment.cycle import Experiment
 from lpf_cli.experiment.disk import check_disk, snapshot_bytes
 from lpf_cli.experiment.measurements import PHASES, opening_row
@@ -23,6 +21,8 @@ from lpf_cli.experiment.scoring import Row
 from lpf_cli.experiment.setup import Setup
 from lpf_cli.experiment.start import initial_state
 from lpf_cli.experiment.truth import BlowUp
+from lpf_cli.messages import remarks
+from lpf_cli.messages.errors import InputError, RunError, describe, remark
 from lpf_cli.models.forecast import Stopped
 from lpf_cli.results.checkpoint import read_checkpoint, write_checkpoint
 from lpf_cli.results.folder import write_text

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpf_cli.arrays import pieces
 from lpf_cli.engine.context import Context
 from lpf_cli.filters.weights import Weights
+from lpf_cli.numerics.arrays import pieces
 from lpf_cli.observations.likelihood import Observations
 from lpf_cli.results.variables import FEWEST_CELLS, history_stride
 from lpf_cli.scores.case import SCORES, Case

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lpf_cli.engine.context import Context
-from lpf_cli.errors import remark
 from lpf_cli.filters.weights import Weights
+from lpf_cli.messages.errors import remark
 from lpf_cli.observations import wild
 from lpf_cli.observations.keys import Observing
 from lpf_cli.observations.likelihood import Observations

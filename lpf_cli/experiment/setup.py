@@ -17,18 +17,19 @@ from lpf_cli.compute.team import Team
 from lpf_cli.compute.workers import Workers
 from lpf_cli.config.memory import check_memory
 from lpf_cli.config.schema import Config
-from lpf_cli.dates import Calendar
+from lpf_cli.dates.calendar import Calendar
 from lpf_cli.engine.blockwise import BlockEngine
 from lpf_cli.engine.context import Context
 from lpf_cli.engine.parameters import Estimator
-from lpf_cli.errors import InputError, existing, remark
+from lpf_cli.engine.priors import Prior
 from lpf_cli.experiment import verification
 from lpf_cli.experiment.scoring import Scorer
 from lpf_cli.experiment.screening import Screen
 from lpf_cli.experiment.tracing import Tracer
 from lpf_cli.experiment.truth import Truth, check_observable, truth_model
-from lpf_cli.filters.named import Diagnostic, NamedFilter, Problem
+from lpf_cli.filters.method import Diagnostic, Method, Problem
 from lpf_cli.geometry.grid import CENTRE
+from lpf_cli.messages.errors import InputError, existing, remark
 from lpf_cli.models.base import Model, field_offset, state_shape
 from lpf_cli.models.checks import check_behaviour
 from lpf_cli.models.forecast import Forecaster
@@ -54,9 +55,10 @@ class Setup:
     context: Context
     calendar: Calendar | None
     observer: Observer
-    filter: NamedFilter
+    filter: Method
     diagnostics: dict[str, Diagnostic]
     engine: BlockEngine
+    estimator: Estimator
     truth: Truth | None
     initial: "StateFile | None"
     origin: Checkpoint | None
@@ -100,7 +102,7 @@ class Setup:
         return {
             "field": model.fields,
             "invariant": model.invariant_names,
-            "parameter": self.engine.estimator.names,
+            "parameter": self.estimator.names,
             "edge": ("west", "east", "south", "north"),
             **model.grid.axis_labels(offset),
         }
@@ -131,7 +133,9 @@ def prepare(config: Config, team: Team, stop: threading.Event | None = None) -> 
     if config.model.name == "custom":
         check_behaviour(model)
     context = _context(config, model, team, stop)
-    engine = BlockEngine(context, chosen, blocks, Estimator(context, config.estimate))
+    priors = {name: Prior.of(model, name, keys) for name, keys in config.estimate.items()}
+    engine = BlockEngine(context, chosen, blocks, priors)
+    estimator = Estimator(engine)
 
     calendar, origin = Calendar.of(config.start, config.time_unit), _origin(config, context)
     stored = _state_file(config.truth, "truth", context, calendar)
@@ -163,6 +167,7 @@ def prepare(config: Config, team: Team, stop: threading.Event | None = None) -> 
         chosen,
         chosen.declared(),
         engine,
+        estimator,
         truth,
         initial,
         origin,

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lpf_cli.errors import remark
 from lpf_cli.experiment.setup import Setup
+from lpf_cli.messages.errors import remark
 from lpf_cli.models.base import state_shape
+from lpf_cli.numerics.streams import Purpose, stream
 from lpf_cli.observations.keys import Observing
 from lpf_cli.results.checkpoint import Checkpoint
-from lpf_cli.streams import Purpose, stream
 
 USUAL_SIZES = (0.2, 1e4)
 """Of observed values, in units of σ. Outside this, the default σ was surely not meant."""

@@ -5,11 +5,11 @@ from numpy.typing import ArrayLike
 
 from lpf_cli.config.schema import Trace
 from lpf_cli.engine.reruns import Reruns
-from lpf_cli.errors import InputError
 from lpf_cli.experiment.scoring import Row
 from lpf_cli.experiment.truth import Truth
 from lpf_cli.filters.weights import Weights
 from lpf_cli.filters.window import Analysis, Window
+from lpf_cli.messages.errors import InputError
 from lpf_cli.observations.likelihood import Observations
 
 

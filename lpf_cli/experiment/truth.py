@@ -9,12 +9,12 @@ import numpy as np
 from lpf_cli.compute.workers import Workers
 from lpf_cli.config.schema import Config
 from lpf_cli.engine.context import Context
-from lpf_cli.errors import InputError, RunError, remark
+from lpf_cli.messages.errors import InputError, RunError, remark
 from lpf_cli.models.base import Model, field_offset
 from lpf_cli.models.checks import check_behaviour
 from lpf_cli.models.forecast import Course, Fate, Forecaster
+from lpf_cli.numerics.streams import Purpose, stream
 from lpf_cli.observations.network import Network
-from lpf_cli.streams import Purpose, stream
 
 if TYPE_CHECKING:
     from lpf_cli.readers.states import StateFile

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lpf_cli.arrays import pieces
 from lpf_cli.engine.context import Context
 from lpf_cli.experiment.screening import Entries, Screened
 from lpf_cli.filters.weights import Weights
+from lpf_cli.numerics.arrays import pieces
 from lpf_cli.observations.likelihood import Observations
 from lpf_cli.observations.network import Network
 from lpf_cli.observations.observer import Observer

@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpf_cli.filters.ensemble_space import whitened
-from lpf_cli.filters.seen import Seen
+from lpf_cli.filters.kalman.ensemble_space import whitened
+from lpf_cli.filters.local_observations import LocalObservations
 
 WILD = 3.5
 """An innovation counts as at most so many total standard deviations."""
@@ -54,7 +54,7 @@ class Evidence(NamedTuple):
     """The mean of variance / (variance + σ²)."""
 
 
-class Memory(NamedTuple):
+class InflationState(NamedTuple):
     bias: np.ndarray
     information: np.ndarray
     """Its running mean."""
@@ -62,7 +62,7 @@ class Memory(NamedTuple):
     """The cumulative sum."""
 
 
-def evidence(seen: Seen) -> Evidence:
+def evidence(seen: LocalObservations) -> Evidence:
     predicted, taper = seen.predicted, seen.taper
     mean, variance = predicted.mean(axis=1), predicted.var(axis=1, ddof=1)
     sigma = np.maximum(seen.sigma, FINEST * np.sqrt(variance))
@@ -100,7 +100,9 @@ def _independent(found: Evidence) -> np.ndarray:
     return np.minimum(1 / variance, INDEPENDENT)
 
 
-def inflation(found: Evidence, before: Memory, members: int) -> tuple[np.ndarray, Memory]:
+def inflation(
+    found: Evidence, before: InflationState, members: int
+) -> tuple[np.ndarray, InflationState]:
     """Each block's factor on the anomalies, and what it remembers."""
     sees = np.minimum(found.sites, 1)
     information = before.information + 0.1 * sees * (found.information - before.information)
@@ -116,4 +118,4 @@ def inflation(found: Evidence, before: Memory, members: int) -> tuple[np.ndarray
 
     usual = CHANCE * found.freedom / (members - 1) + sees * bias
     log_variance = usual + sees * widening
-    return np.exp(log_variance / 2), Memory(bias, information, suspicion)
+    return np.exp(log_variance / 2), InflationState(bias, information, suspicion)

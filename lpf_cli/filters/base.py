@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from lpf_cli.filters.seen import Seen
+from lpf_cli.filters.local_observations import LocalObservations
 
 
 class Filter:
@@ -21,11 +21,13 @@ class Filter:
     stacked: ClassVar[bool] = False
     """Whether to take many blocks in one call. Every array then has a first axis of blocks."""
 
-    def update(self, states: np.ndarray, seen: Seen, rng: np.random.Generator) -> np.ndarray:
+    def update(
+        self, states: np.ndarray, seen: LocalObservations, rng: np.random.Generator
+    ) -> np.ndarray:
         """The block's new `states` (members, variables)."""
         raise NotImplementedError
 
-    def transform(self, seen: Seen, rng: np.random.Generator) -> np.ndarray:
+    def transform(self, seen: LocalObservations, rng: np.random.Generator) -> np.ndarray:
         """The matrix T (members, members) of the update states ← T @ states."""
         raise NotImplementedError
 

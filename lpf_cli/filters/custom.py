@@ -5,12 +5,13 @@ import inspect
 from dataclasses import dataclass, field
 from typing import Literal, Self
 
-from lpf_cli import usercode
-from lpf_cli.dotted import Settings
-from lpf_cli.errors import InputError, remark
 from lpf_cli.filters.base import Filter, defines
-from lpf_cli.filters.named import FILTERS, Localizing, Problem
-from lpf_cli.keys import at_least, key
+from lpf_cli.filters.localization import Localizing
+from lpf_cli.filters.method import FILTERS, Problem
+from lpf_cli.keys.declaration import at_least, key
+from lpf_cli.keys.dotted import Settings
+from lpf_cli.messages.errors import InputError, remark
+from lpf_cli.plugins import usercode
 
 
 @FILTERS.add("custom")

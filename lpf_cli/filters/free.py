@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from lpf_cli.filters.named import FILTERS, NamedFilter
+from lpf_cli.filters.method import FILTERS, Method
 from lpf_cli.filters.window import Analysis, Engine, Window
 
 
 @FILTERS.add("free")
 @dataclass
-class Free(NamedFilter):
+class Free(Method):
     def analyse(self, window: Window, engine: Engine) -> Analysis:
         return window.unchanged

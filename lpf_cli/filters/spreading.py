@@ -5,11 +5,11 @@ from typing import Literal, Self
 
 import numpy as np
 
-from lpf_cli.filters.ensemble_space import random_rotation
-from lpf_cli.filters.named import Merging, Problem
-from lpf_cli.filters.seen import Seen
+from lpf_cli.filters.kalman.ensemble_space import random_rotation
+from lpf_cli.filters.local_observations import LocalObservations
+from lpf_cli.filters.method import Merging, Problem
 from lpf_cli.filters.window import Adjust
-from lpf_cli.keys import POSITIVE, Range, between, key
+from lpf_cli.keys.declaration import POSITIVE, Range, between, key
 
 MOST_ROTATED = 200
 """Members up to which a rotation, at N³ operations, is cheap."""
@@ -45,7 +45,7 @@ class Spreading(Merging):
             chosen.rotation = free and self.inflation == "auto"
         return chosen
 
-    def inflation_of(self, seen: Seen) -> np.ndarray:
+    def inflation_of(self, seen: LocalObservations) -> np.ndarray:
         """(blocks, 1, 1) Inflation makes up for what an analysis wrongly removes. So a block that
         sees less than one whole observation gets that share of it."""
         if self.inflation == "auto":
@@ -54,7 +54,7 @@ class Spreading(Merging):
         share = np.minimum(seen.taper.sum(axis=1), 1)
         return (1 + (self.inflation - 1) * share)[:, None, None]
 
-    def spread(self, root: np.ndarray, seen: Seen) -> np.ndarray:
+    def spread(self, root: np.ndarray, seen: LocalObservations) -> np.ndarray:
         """The root, inflated and rotated. All blocks rotate alike, so that they still fit."""
         if self.rotation:
             root = random_rotation(root.shape[1], seen.common_rng()) @ root

@@ -12,14 +12,14 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpf_cli.arrays import read_only
 from lpf_cli.filters.base import Filter
-from lpf_cli.filters.seen import Seen
+from lpf_cli.filters.local_observations import LocalObservations
 from lpf_cli.filters.weights import Weights
 from lpf_cli.geometry.blocks import Blocks
 from lpf_cli.models.base import Model
+from lpf_cli.numerics.arrays import read_only
+from lpf_cli.numerics.streams import Purpose
 from lpf_cli.observations.likelihood import Observations
-from lpf_cli.streams import Purpose
 
 
 @dataclass(frozen=True)
@@ -90,8 +90,8 @@ class Rerun(NamedTuple):
 
 Out = TypeVar("Out")
 Copy = TypeVar("Copy", bound=Filter)
-Transform = Callable[[Copy, Seen, np.random.Generator], np.ndarray | Offspring]
-Update = Callable[[Copy, np.ndarray, Seen, np.random.Generator], np.ndarray]
+Transform = Callable[[Copy, LocalObservations, np.random.Generator], np.ndarray | Offspring]
+Update = Callable[[Copy, np.ndarray, LocalObservations, np.random.Generator], np.ndarray]
 Adjust = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From the members (members, variables) before and after a merge, to what they should be."""
 
@@ -122,10 +122,10 @@ class Engine(Protocol):
         adjust: Adjust | None = None,
     ) -> Analysis: ...
 
-    def splice(self, window: Window, step: Callable[[Seen], Rerun]) -> Analysis:
+    def splice(self, window: Window, step: Callable[[LocalObservations], Rerun]) -> Analysis:
         """Blocks take turns, so that each may run the model."""
 
-    def each(self, window: Window, step: Callable[[Seen], Out]) -> dict[int, Out]:
+    def each(self, window: Window, step: Callable[[LocalObservations], Out]) -> dict[int, Out]:
         """What `step` makes of each stack that this process works on, by its first block."""
 
     def total(self, parts: Mapping[int, np.ndarray]) -> np.ndarray:

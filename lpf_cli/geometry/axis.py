@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpf_cli.errors import InputError
+from lpf_cli.messages.errors import InputError
 
 FULL_CIRCLE = 360.0
 

@@ -7,10 +7,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lpf_cli.errors import InputError
-from lpf_cli.geometry.grid import Grid, Stencil
+from lpf_cli.geometry.grid import Grid
 from lpf_cli.geometry.rectangles import Cover
 from lpf_cli.geometry.sphere import KM_PER_DEGREE
+from lpf_cli.geometry.stencil import Stencil
+from lpf_cli.messages.errors import InputError
 
 NEGLIGIBLE = 1e-6
 MANY_BLOCKS = 2**15

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpf_cli.errors import InputError
 from lpf_cli.geometry.axis import Axis, latitude_axis, longitude_axis, read_centres, straight_axis
 from lpf_cli.geometry.rectangles import Rectangles, count_near
 from lpf_cli.geometry.sphere import arc
+from lpf_cli.geometry.stencil import Stencil
+from lpf_cli.messages.errors import InputError
 
 CENTRE = (0.5, 0.5)
 
@@ -20,23 +20,6 @@ class Location(IntEnum):
     USABLE = 0
     OUTSIDE = 1
     MASKED = 2
-
-
-class Stencil(NamedTuple):
-    """A field's value at place p is Σ_k weight[p, k] · field[point[p, k]].
-
-    `column` and `row` are the places' positions among that field's points, and `cell` is the flat
-    index of the cell that holds each.
-    """
-
-    point: np.ndarray
-    weight: np.ndarray
-    cell: np.ndarray
-    column: np.ndarray
-    row: np.ndarray
-
-    def take(self, index: np.ndarray | slice) -> "Stencil":
-        return Stencil(*(np.ascontiguousarray(part[index]) for part in self))
 
 
 class Grid:

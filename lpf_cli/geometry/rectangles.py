@@ -7,18 +7,29 @@ That is the paper's edge and corner interpolation.
 import math
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lpf_cli.errors import InputError
 from lpf_cli.geometry.axis import Axis
 from lpf_cli.geometry.sphere import arc_to_meridian, longitude_reach
-
-if TYPE_CHECKING:
-    from lpf_cli.geometry.grid import Grid, Stencil
+from lpf_cli.geometry.stencil import Stencil
+from lpf_cli.messages.errors import InputError
 
 PAIRS_AT_ONCE = 2**15
+
+
+class Lattice(Protocol):
+    """As much of a grid as it takes to cut it."""
+
+    x: Axis
+    y: Axis
+    sphere: bool
+    shape: tuple[int, ...]
+    active: np.ndarray
+
+    @property
+    def cell_width(self) -> float: ...
 
 
 class Cover(NamedTuple):
@@ -157,7 +168,7 @@ def _gap(low: np.ndarray, high: np.ndarray, place: np.ndarray, lap: float | None
 
 
 class Rectangles:
-    def __init__(self, grid: "Grid", count: int, overlap: float, halo: int | None) -> None:
+    def __init__(self, grid: Lattice, count: int, overlap: float, halo: int | None) -> None:
         rows, columns = cut(grid.y.size, grid.x.size, count)
         if halo is not None and halo > max(grid.shape):
             raise InputError(f"filter.halo={halo} is wider than the grid. Use a few cells.")
@@ -181,7 +192,7 @@ class Rectangles:
         active = self.grid.active[point]
         return Cover(_starts(block[active], self.count), point[active], weight[active])
 
-    def pairs(self, sites: "Stencil", reach: float) -> Iterator[Pairs]:
+    def pairs(self, sites: Stencil, reach: float) -> Iterator[Pairs]:
         """Every site in or within `reach` cells of each block, in order of block.
 
         With the sites beside a row of blocks sorted by x, each block's candidates are one slice.

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage, sparse
 
-from lpf_cli.errors import InputError, remark
 from lpf_cli.geometry.axis import Axis
 from lpf_cli.geometry.grid import Grid
+from lpf_cli.messages.errors import InputError, remark
 
 Offset = tuple[float, float]
 COAST_CELLS = 3

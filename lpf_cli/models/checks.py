@@ -4,8 +4,8 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from lpf_cli.errors import InputError, remark
 from lpf_cli.geometry.grid import Grid
+from lpf_cli.messages.errors import InputError, remark
 from lpf_cli.models.base import (
     Model,
     ParameterValues,
@@ -14,8 +14,8 @@ from lpf_cli.models.base import (
     own_parameters,
     state_shape,
 )
-from lpf_cli.streams import Purpose, stream
-from lpf_cli.usercode import attempt
+from lpf_cli.numerics.streams import Purpose, stream
+from lpf_cli.plugins.usercode import attempt
 
 
 def _are_names(names: object) -> bool:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lpf_cli import usercode
-from lpf_cli.dotted import Settings
-from lpf_cli.errors import InputError
-from lpf_cli.keys import key
+from lpf_cli.keys.declaration import key
+from lpf_cli.keys.dotted import Settings
+from lpf_cli.messages.errors import InputError
 from lpf_cli.models.base import Model, ParameterValues, call_with, takes
 from lpf_cli.models.checks import check_attributes
 from lpf_cli.models.keys import MODELS, ModelKeys, Regime
+from lpf_cli.plugins import usercode
 
 
 class ByAttribute:

@@ -10,9 +10,9 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from lpf_cli.arrays import pieces
 from lpf_cli.compute.workers import Workers
 from lpf_cli.models.base import Model, OutOfPlaceModel, call_with, finite, own_parameters
+from lpf_cli.numerics.arrays import pieces
 
 Out = TypeVar("Out")
 BATCH_NUMBERS = 50_000

@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
 
-from lpf_cli.dotted import Settings
-from lpf_cli.keys import POSITIVE, Named, key
+from lpf_cli.keys.declaration import POSITIVE, Named, key
+from lpf_cli.keys.dotted import Settings
 from lpf_cli.models.base import Model
-from lpf_cli.registry import Registry
+from lpf_cli.plugins.registry import Registry
 
 
 @dataclass

@@ -10,9 +10,9 @@ from types import MappingProxyType
 
 import numpy as np
 
-from lpf_cli.errors import InputError
 from lpf_cli.geometry.grid import Grid
-from lpf_cli.keys import POSITIVE, at_least, key
+from lpf_cli.keys.declaration import POSITIVE, at_least, key
+from lpf_cli.messages.errors import InputError
 from lpf_cli.models.base import Model
 from lpf_cli.models.keys import MODELS, ModelKeys, Regime
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from lpf_cli import kernels
 from lpf_cli.geometry.grid import Grid
-from lpf_cli.keys import POSITIVE, Rule, at_least, key
+from lpf_cli.keys.declaration import POSITIVE, Rule, at_least, key
 from lpf_cli.models.base import Model, ParameterValues, own_parameters
 from lpf_cli.models.keys import MODELS, ModelKeys, Regime
 

@@ -15,12 +15,12 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from lpf_cli.arrays import pieces
 from lpf_cli.compute.processes import Processes
 from lpf_cli.compute.workers import Workers
-from lpf_cli.errors import describe, remark
+from lpf_cli.messages.errors import describe, remark
 from lpf_cli.models.base import Model
 from lpf_cli.models.forecast import Course, Forecast, Forecaster, Reader
+from lpf_cli.numerics.arrays import pieces
 
 SLOW_MEMBER = 0.002
 """Seconds for a member-window, from which handing it out costs little beside it."""

@@ -6,7 +6,7 @@ lots are held out, so the choice is the same for every filter, seed, cycle and o
 
 import numpy as np
 
-from lpf_cli.errors import InputError
+from lpf_cli.messages.errors import InputError
 
 
 def lots(x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lpf_cli.errors import InputError, suggest
+from lpf_cli.messages.errors import InputError, suggest
 from lpf_cli.models.base import Model
 from lpf_cli.observations.keys import Observing
 from lpf_cli.observations.network import Network

@@ -5,10 +5,20 @@ from dataclasses import dataclass, fields, make_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeVar
 
-from lpf_cli.keys import FRACTION, POSITIVE, Named, Needs, Rule, at_least, between, key, section
+from lpf_cli.keys.declaration import (
+    FRACTION,
+    POSITIVE,
+    Named,
+    Needs,
+    Rule,
+    at_least,
+    between,
+    key,
+    section,
+)
 from lpf_cli.observations.noises import NOISES
 from lpf_cli.observations.operators import OPERATORS
-from lpf_cli.usercode import is_source
+from lpf_cli.plugins.usercode import is_source
 
 Part = TypeVar("Part")
 

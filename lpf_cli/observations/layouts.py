@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from lpf_cli.errors import InputError
 from lpf_cli.geometry.grid import Grid
+from lpf_cli.messages.errors import InputError
 
 Layout = Callable[[int], np.ndarray]
 PAPER_STRIPS = (10, 90, 40, 120, 70, 20, 100, 50)

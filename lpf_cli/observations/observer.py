@@ -5,9 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from lpf_cli.dates import Calendar
+from lpf_cli.dates.calendar import Calendar
 from lpf_cli.geometry.grid import Grid
 from lpf_cli.models.base import Model, state_shape
+from lpf_cli.numerics.streams import Purpose, stream
 from lpf_cli.observations import keys, layouts
 from lpf_cli.observations.instrument import Instrument
 from lpf_cli.observations.keys import Observing
@@ -15,7 +16,6 @@ from lpf_cli.observations.likelihood import Observations
 from lpf_cli.observations.network import Network
 from lpf_cli.observations.synthetic import Synthetic
 from lpf_cli.observations.user_operator import UserOperator
-from lpf_cli.streams import Purpose, stream
 
 
 class Observer(Protocol):

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from lpf_cli.dates import Calendar
-from lpf_cli.errors import InputError, remark
+from lpf_cli.dates.calendar import Calendar
+from lpf_cli.messages.errors import InputError, remark
 from lpf_cli.observations import holdout, ordering, wild
-from lpf_cli.observations.admission import MOST_STEPS, Admission, rows
 from lpf_cli.observations.instrument import Instrument
 from lpf_cli.observations.keys import ObservationFile
 from lpf_cli.observations.likelihood import Observations
 from lpf_cli.observations.network import Network
+from lpf_cli.observations.preprocessing import MOST_STEPS, Preprocessing, rows
 from lpf_cli.readers.table import Table, read_table
 
 ORDER = ("step", "field", "y", "x", "value", "sigma", "offset")
@@ -33,14 +33,14 @@ class Recorded:
         self.obs, self.instrument = obs, instrument
         table = _read(obs, instrument, calendar)
         self.paths, self.place, self.number = tuple(table.paths), table.place, table.number
-        admission = Admission(obs, instrument, table, calendar)
-        self._columns = admission.columns
+        preprocessing = Preprocessing(obs, instrument, table, calendar)
+        self._columns = preprocessing.columns
         user = instrument.user_operator
         self._others = user.choose(table.others, str(obs.path)) if user else {}
 
-        self._columns["row"] = np.arange(len(admission.usable), dtype=np.int32)
-        if admission.removed:
-            self._select(admission.usable)
+        self._columns["row"] = np.arange(len(preprocessing.usable), dtype=np.int32)
+        if preprocessing.removed:
+            self._select(preprocessing.usable)
         if (order := ordering.sorting_order([self._columns[name] for name in ORDER])) is not None:
             self._select(order)
         if obs.holdout:
@@ -50,7 +50,7 @@ class Recorded:
 
         self.last_cycle: int | None = self._cycle_of(-1)
         self._check_span(cycles)
-        self.attributes = self._account(admission, cycles)
+        self.attributes = self._account(preprocessing, cycles)
         del self._columns["offset"]
         self._ranges: dict[int, tuple[float, float]] = {}
         self._recent: tuple[int, Network] | None = None
@@ -113,13 +113,13 @@ class Recorded:
                 f"{mend}, if that is not meant."
             )
 
-    def _account(self, admission: Admission, cycles: int | None) -> dict[str, int | str]:
+    def _account(self, preprocessing: Preprocessing, cycles: int | None) -> dict[str, int | str]:
         row, held = self._columns["row"], self._columns["held"]
-        skipped, notes = sum(admission.removed.values()), []
+        skipped, notes = sum(preprocessing.removed.values()), []
         if skipped:
-            notes.append(f"Skipped {skipped} of the file's rows: {admission.reasons()}.")
+            notes.append(f"Skipped {skipped} of the file's rows: {preprocessing.reasons()}.")
         if cycles and (late := len(row) - self._window(cycles).stop):
-            end = admission.moment(cycles * self.obs.every * self.instrument.model.dt)
+            end = preprocessing.moment(cycles * self.obs.every * self.instrument.model.dt)
             notes.append(f"Not used: {rows(late)} after the run's end, at {end}.")
         repeats = ordering.repeats([*map(self._columns.__getitem__, ORDER), *self._others.values()])
         if len(repeats):

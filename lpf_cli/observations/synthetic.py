@@ -4,15 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
-from lpf_cli.errors import InputError
+from lpf_cli.messages.errors import InputError
 from lpf_cli.models.base import field_offset
+from lpf_cli.numerics.streams import Purpose, stream
 from lpf_cli.observations import holdout
 from lpf_cli.observations.instrument import Instrument
 from lpf_cli.observations.keys import Simulated
 from lpf_cli.observations.layouts import Layout
 from lpf_cli.observations.likelihood import Observations
 from lpf_cli.observations.network import Network
-from lpf_cli.streams import Purpose, stream
 
 LONGEST_ORBIT = 1000
 

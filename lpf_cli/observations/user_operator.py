@@ -17,12 +17,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lpf_cli import usercode
-from lpf_cli.errors import InputError, suggest
 from lpf_cli.geometry.grid import Location
+from lpf_cli.messages.errors import InputError, suggest
 from lpf_cli.models.base import Model
 from lpf_cli.observations.network import Network
 from lpf_cli.observations.sites import Sites
+from lpf_cli.plugins import usercode
 
 OFFERED = ("x", "y", "field", "time", "model", "interpolate", "columns")
 BLOWN_UP = 1e15

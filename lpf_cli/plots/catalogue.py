@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from lpf_cli.errors import InputError, suggest
+from lpf_cli.messages.errors import InputError, suggest
 from lpf_cli.plots import blocks, maps, members, observations, parameters, series
 from lpf_cli.plots.style import heading, letter
 from lpf_cli.results.comparison import Group, telling_keys

@@ -7,7 +7,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from lpf_cli.dates import Calendar
+from lpf_cli.dates.calendar import Calendar
 from lpf_cli.results.reader import Result
 
 

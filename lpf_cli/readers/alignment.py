@@ -3,7 +3,7 @@
 import re
 from itertools import islice
 
-from lpf_cli.errors import InputError
+from lpf_cli.messages.errors import InputError
 from lpf_cli.readers.columns import Place
 from lpf_cli.readers.header import Header, cells
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import h5py
 import numpy as np
 
-from lpf_cli.errors import InputError, suggest
+from lpf_cli.messages.errors import InputError, suggest
 from lpf_cli.readers.sources import Source
 from lpf_cli.readers.variables import Variable
 from lpf_cli.results.files import open_hdf5

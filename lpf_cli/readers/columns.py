@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from lpf_cli.errors import InputError
+from lpf_cli.messages.errors import InputError
 
 Place = Callable[[int], str]
 """How a user would find a row in the file."""

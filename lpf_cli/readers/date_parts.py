@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from lpf_cli.date_text import CLOCK, full_year, zone_seconds
-from lpf_cli.dates import seconds_in
-from lpf_cli.errors import InputError
+from lpf_cli.dates.calendar import seconds_in
+from lpf_cli.dates.parsing import CLOCK, full_year, zone_seconds
+from lpf_cli.messages.errors import InputError
 from lpf_cli.readers.columns import Column, Place, as_text, from_text
 from lpf_cli.readers.times import Clock, first_of, is_dated, looks_compact
 

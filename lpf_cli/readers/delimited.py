@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 
 from lpf_cli.compute.machine import keep_freed_memory
-from lpf_cli.errors import InputError, remark
+from lpf_cli.messages.errors import InputError, remark
 from lpf_cli.readers import sources
 from lpf_cli.readers.alignment import fill_blanks
 from lpf_cli.readers.columns import Column, Growing, Sheet, from_text, without_thousands
+from lpf_cli.readers.encoding import encoding_of
 from lpf_cli.readers.header import (
     COMMENT,
     HEADER_WITHIN,
@@ -26,7 +27,6 @@ from lpf_cli.readers.header import (
     read_header,
 )
 from lpf_cli.readers.names import ROLES, Request
-from lpf_cli.text import encoding_of
 
 PIECE = 1 << 16
 """Characters cleaned at a time: few enough to stay in the processor's cache."""

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpf_cli.errors import InputError, remark
 from lpf_cli.geometry.grid import Grid
+from lpf_cli.messages.errors import InputError, remark
 from lpf_cli.readers.names import TIMES, axis_names, plain
 from lpf_cli.readers.variables import Variable, is_vertical, nearest_first
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lpf_cli.errors import InputError, remark
+from lpf_cli.messages.errors import InputError, remark
 from lpf_cli.readers import sources
 from lpf_cli.readers.arrays import open_variables
 from lpf_cli.readers.columns import Sheet, from_text

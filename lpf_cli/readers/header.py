@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from lpf_cli.errors import remark
+from lpf_cli.messages.errors import remark
 from lpf_cli.readers.columns import number
 from lpf_cli.readers.names import Names, Request, split_units
 

@@ -5,8 +5,8 @@ from collections.abc import Collection, Container, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from lpf_cli.errors import InputError
 from lpf_cli.geometry.grid import Grid
+from lpf_cli.messages.errors import InputError
 
 ROLES = ("cycle", "time", "x", "y", "value", "field", "sigma", "quality", "holdout")
 _ON_SPHERE = {"x": ("longitude", "lon", "long", "lng"), "y": ("latitude", "lat")}

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpf_cli.dates import Calendar
-from lpf_cli.errors import InputError
+from lpf_cli.dates.calendar import Calendar
+from lpf_cli.messages.errors import InputError
 
 REACH = 0.55
 """In cycles: a little over half, so that months of 31 days leave no cycle of 30 without a state."""

@@ -15,7 +15,7 @@ from typing import IO, Literal
 
 import h5py
 
-from lpf_cli.errors import InputError, existing
+from lpf_cli.messages.errors import InputError, existing
 
 MOST_ROWS = 50_000_000
 MOST_BYTES = 128 * MOST_ROWS

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lpf_cli.errors import InputError
+from lpf_cli.messages.errors import InputError
 from lpf_cli.models.base import Model, field_offset
 from lpf_cli.readers.columns import Column, from_text
 from lpf_cli.readers.dimensions import find_dimensions, wrong_shape

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import DTypeLike
 
-from lpf_cli.dates import Calendar, seconds_in
-from lpf_cli.errors import InputError, remark
+from lpf_cli.dates.calendar import Calendar, seconds_in
+from lpf_cli.messages.errors import InputError, remark
 from lpf_cli.models.base import Model, state_shape
 from lpf_cli.readers import schedule
 from lpf_cli.readers.arrays import open_variables

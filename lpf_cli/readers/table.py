@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpf_cli.dates import Calendar
-from lpf_cli.errors import InputError
+from lpf_cli.dates.calendar import Calendar
 from lpf_cli.geometry.grid import Grid
+from lpf_cli.messages.errors import InputError
 from lpf_cli.readers import sources
 from lpf_cli.readers.columns import Growing, Place, Sheet, is_filled, number
 from lpf_cli.readers.date_parts import row_times

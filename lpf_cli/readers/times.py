@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lpf_cli.date_text import UnreadableDate, read_dates, zone_seconds
-from lpf_cli.dates import Calendar, seconds_in
-from lpf_cli.errors import InputError, remark
+from lpf_cli.dates.calendar import Calendar, seconds_in
+from lpf_cli.dates.parsing import UnreadableDate, read_dates, zone_seconds
+from lpf_cli.messages.errors import InputError, remark
 from lpf_cli.readers.columns import Column, Place, as_text
 
 _NAMED_FORMATS = {"excel": "days since 1899-12-30", "unix": "seconds since 1970-01-01"}

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from lpf_cli.errors import InputError
+from lpf_cli.messages.errors import InputError
 from lpf_cli.readers.columns import Column
 from lpf_cli.readers.decoding import decode
 from lpf_cli.readers.names import Names, plain

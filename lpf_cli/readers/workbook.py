@@ -10,7 +10,7 @@ from xml.etree.ElementTree import ParseError
 
 import openpyxl
 
-from lpf_cli.errors import InputError, remark, suggest
+from lpf_cli.messages.errors import InputError, remark, suggest
 from lpf_cli.readers.columns import Sheet
 from lpf_cli.readers.delimited import read_lines
 from lpf_cli.readers.names import NoColumn, Request

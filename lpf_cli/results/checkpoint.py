@@ -15,7 +15,7 @@ import h5py
 import numpy as np
 
 from lpf_cli.compute.team import Team
-from lpf_cli.errors import InputError
+from lpf_cli.messages.errors import InputError
 from lpf_cli.results.datasets import datasets_in, stamp
 from lpf_cli.results.files import open_for_writing, open_stored, replacing
 from lpf_cli.results.trees import pack, unpack

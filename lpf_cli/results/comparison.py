@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lpf_cli.dotted import Settings, flatten
+from lpf_cli.keys.dotted import Settings, flatten
 from lpf_cli.results.reader import Result, stretches
 
 # These change how a run is carried out or recorded, and not what it finds.

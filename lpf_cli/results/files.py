@@ -9,7 +9,7 @@ from pathlib import Path
 
 import h5py
 
-from lpf_cli.errors import InputError
+from lpf_cli.messages.errors import InputError
 from lpf_cli.results.variables import FORMAT_VERSION
 
 

@@ -7,7 +7,7 @@ from datetime import datetime
 from itertools import count
 from pathlib import Path
 
-from lpf_cli.errors import InputError
+from lpf_cli.messages.errors import InputError
 from lpf_cli.results.files import replacing
 from lpf_cli.results.lock import LOCK, Taken, holding
 from lpf_cli.results.origin import ORIGIN

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from lpf_cli.dotted import Settings
+from lpf_cli.keys.dotted import Settings
 from lpf_cli.results.reader import Result, is_forecast, stretches
 
 MANY_REJECTED = 0.1

@@ -5,7 +5,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from lpf_cli.dotted import Settings, flatten
+from lpf_cli.keys.dotted import Settings, flatten
 from lpf_cli.results.files import replacing
 
 ORIGIN = ".origin"

@@ -9,8 +9,8 @@ import h5py
 import numpy as np
 import yaml
 
-from lpf_cli.dotted import Settings
-from lpf_cli.errors import InputError, suggest
+from lpf_cli.keys.dotted import Settings
+from lpf_cli.messages.errors import InputError, suggest
 from lpf_cli.results.files import open_stored
 from lpf_cli.results.ratios import Ratio, ratio_of
 from lpf_cli.results.variables import CHECKPOINT, CONFIG, GROWING, RESULT, VARIABLES

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from lpf_cli.errors import InputError, suggest
+from lpf_cli.messages.errors import InputError, suggest
 from lpf_cli.results.columns import Column, columns_of, observed_fields, parameter_columns, usual
 from lpf_cli.results.comparison import Group, chosen_keys, mean_and_error, telling_keys
 from lpf_cli.results.health import alarms

@@ -8,7 +8,7 @@ import numpy as np
 from lpf_cli import kernels
 from lpf_cli.compute.team import Team
 from lpf_cli.compute.workers import Workers
-from lpf_cli.registry import Registry
+from lpf_cli.plugins.registry import Registry
 from lpf_cli.scores.pointwise import survey, variance_correction
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lpf_cli.errors import InputError, suggest
+from lpf_cli.messages.errors import InputError, suggest
 from lpf_cli.results.reader import Result
 
 PREFERRED = ("analysis/rmse_mean", "analysis/holdout_crps", "forecast/crps_obs")

@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Iterator
 
 from lpf_cli.config.storage import to_yaml
-from lpf_cli.dotted import Settings
+from lpf_cli.keys.dotted import Settings
 from lpf_cli.results.comparison import show
 from lpf_cli.tuning.record import Record
 

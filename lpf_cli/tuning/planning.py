@@ -6,10 +6,11 @@ from collections.abc import Collection
 from lpf_cli.compute.team import Team
 from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import to_yaml
-from lpf_cli.dotted import flatten
-from lpf_cli.errors import InputError
 from lpf_cli.experiment.setup import prepare
-from lpf_cli.keys import Search, plain
+from lpf_cli.keys.declaration import Search
+from lpf_cli.keys.dotted import flatten
+from lpf_cli.keys.parsing import plain
+from lpf_cli.messages.errors import InputError
 from lpf_cli.tuning.record import Plan
 from lpf_cli.tuning.space import class_defaults, space_of
 

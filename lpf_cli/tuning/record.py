@@ -11,8 +11,8 @@ import yaml
 
 from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import from_yaml
-from lpf_cli.dotted import Settings
-from lpf_cli.errors import InputError
+from lpf_cli.keys.dotted import Settings
+from lpf_cli.messages.errors import InputError
 from lpf_cli.results.folder import write_text
 from lpf_cli.tuning import RECORD
 from lpf_cli.tuning.space import Dimension

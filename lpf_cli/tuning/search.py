@@ -20,7 +20,7 @@ from optuna.distributions import (
 from optuna.trial import TrialState
 from scipy.stats import qmc
 
-from lpf_cli.dotted import Settings
+from lpf_cli.keys.dotted import Settings
 from lpf_cli.tuning.record import Record, Stage, Trial
 from lpf_cli.tuning.space import Dimension
 

@@ -7,13 +7,13 @@ import typing
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
-from lpf_cli import usercode
 from lpf_cli.config.inert import lacking
 from lpf_cli.config.schema import Config
-from lpf_cli.dotted import Settings
-from lpf_cli.errors import InputError
-from lpf_cli.keys import Range, Search, fields_of, fields_on_path
+from lpf_cli.keys.declaration import Range, Search, fields_of, fields_on_path
+from lpf_cli.keys.dotted import Settings
+from lpf_cli.messages.errors import InputError
 from lpf_cli.models.base import Model
+from lpf_cli.plugins import usercode
 from lpf_cli.results.comparison import show
 
 _NUMBER = r"\s*([-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?)\s*"

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from lpf_cli.errors import InputError
-from lpf_cli.keys import POSITIVE, Needs, at_least, between, key
+from lpf_cli.keys.declaration import POSITIVE, Needs, at_least, between, key
+from lpf_cli.messages.errors import InputError
 from lpf_cli.models.base import Model
 from lpf_cli.models.keys import MODELS, ModelKeys, Regime
 

@@ -6,15 +6,15 @@ from types import MappingProxyType
 
 import numpy as np
 
-from lpf_cli.arrays import read_only
-from lpf_cli.errors import InputError
 from lpf_cli.geometry.grid import Grid
 from lpf_cli.kernels.shallow_water import diagnostics, kernel
 from lpf_cli.kernels.shallow_water.stencil import Coefficients
 from lpf_cli.kernels.shallow_water.transport import transport
+from lpf_cli.messages.errors import InputError
 from lpf_cli.models.base import OutOfPlaceModel, ParameterValues
 from lpf_cli.models.shallow_water.initial import artificial_state
 from lpf_cli.models.shallow_water.noise import noise_factors, roughening_modes
+from lpf_cli.numerics.arrays import read_only
 
 RESCUE_SUBSTEPS = 4
 

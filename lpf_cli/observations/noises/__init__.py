@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from lpf_cli.registry import Registry
+from lpf_cli.plugins.registry import Registry
 
 
 @dataclass

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpf_cli.keys import Rule, key
+from lpf_cli.keys.declaration import Rule, key
 from lpf_cli.observations.noises import NOISES, ScaleMixture
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpf_cli.registry import Registry
+from lpf_cli.plugins.registry import Registry
 
 
 @dataclass

@@ -1,0 +1,1 @@
+"""Particle filters, and how they move their particles apart."""

@@ -1,0 +1,1 @@
+"""Iterative smoothers, which run the model again."""

@@ -1,0 +1,1 @@
+"""Helpers for arrays, and keyed random streams."""

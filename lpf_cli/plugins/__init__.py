@@ -1,0 +1,1 @@
+"""Finding parts by name: those that ship, and a user's own."""
