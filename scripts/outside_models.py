@@ -1,7 +1,4 @@
-"""Models that scripts load as a user's, so that no tuned settings apply.
-
-`GinzburgLandau` and `Plankton` had no part in choosing the defaults.
-"""
+"""Models that scripts load as a user's, so that no tuned settings apply."""
 
 import numpy as np
 
@@ -11,8 +8,8 @@ from lpf_cli.models.lorenz63 import Lorenz63
 
 
 class Butterfly(Lorenz63):
-    def __init__(self) -> None:
-        super().__init__(sigma=10, rho=28, beta=8 / 3, dt=0.01, start_spread=2**0.5)
+    def __init__(self, rho: float = 28.0) -> None:
+        super().__init__(sigma=10, rho=rho, beta=8 / 3, dt=0.01, start_spread=2**0.5)
 
 
 class Flame(KuramotoSivashinsky):
