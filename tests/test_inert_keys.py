@@ -30,6 +30,9 @@ WATER = "model=shallow_water model.size=16 model.burn_in=4 model.stochastic_burn
 SETUPS = {
     "model=shallow_water": f"{WATER} model.dt=0.001 obs.sigma=0.01",
     "model=lorenz96": "obs.sigma=0.03",
+    "model=double_gyre": "model.size=33 obs=all",
+    "model=sqg": "model.size=16 obs=all",
+    "obs=tracks": f"{WATER} obs=tracks obs.count=20",
     "obs=grid": "obs.points=4",
     "obs=random": "obs.count=8",
     "obs=strip": "obs.positions=[2,6]",

@@ -4,7 +4,7 @@ import dataclasses
 import shlex
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from lpf_cli.cli.console import on_stop_signals, progress_bar, say
@@ -20,6 +20,7 @@ from lpf_cli.keys.dotted import Settings
 from lpf_cli.keys.parsing import plain
 from lpf_cli.messages import remarks
 from lpf_cli.messages.errors import InputError
+from lpf_cli.messages.waits import explain_wait, on_wait
 from lpf_cli.plugins import usercode
 from lpf_cli.results.folder import claim, make_room, new_folder
 from lpf_cli.results.origin import moved_paths
@@ -27,9 +28,15 @@ from lpf_cli.results.reader import Result
 from lpf_cli.results.variables import CONFIG, RESULT
 
 
-def compile_notice(shown: bool = True) -> AbstractContextManager[None]:
+@contextmanager
+def compile_notice(shown: bool = True) -> Iterator[None]:
+    """Say why a first run waits: for kernels, or for a model's climate."""
     text = "Compiling kernels for this machine. They are cached, so later runs start at once."
-    return on_first_compile(lambda: say(text) if shown else None)
+    with (
+        on_first_compile(lambda: explain_wait(text)),
+        on_wait(lambda reason: say(reason) if shown else None),
+    ):
+        yield
 
 
 @contextmanager

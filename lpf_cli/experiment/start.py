@@ -5,7 +5,7 @@ import numpy as np
 from lpf_cli.experiment.setup import Setup
 from lpf_cli.messages.errors import remark
 from lpf_cli.models.base import state_shape
-from lpf_cli.numerics.streams import Purpose, stream
+from lpf_cli.models.climate import first_state
 from lpf_cli.observations.keys import Observing
 from lpf_cli.results.checkpoint import Checkpoint
 
@@ -35,7 +35,7 @@ def _drawn(setup: Setup) -> np.ndarray:
 
     def draw(batch: slice) -> None:
         for k in range(batch.start, batch.stop):
-            states[k] = model.initial(stream(context.seed, Purpose.MEMBER_START, mine.start + k))
+            states[k] = first_state(model, context.seed, mine.start + k)
 
     context.forecaster.in_batches(draw, len(states))
     return states

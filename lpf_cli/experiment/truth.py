@@ -12,6 +12,7 @@ from lpf_cli.engine.context import Context
 from lpf_cli.messages.errors import InputError, RunError, remark
 from lpf_cli.models.base import Model, field_offset
 from lpf_cli.models.checks import check_behaviour
+from lpf_cli.models.climate import first_state
 from lpf_cli.models.forecast import Course, Fate, Forecaster
 from lpf_cli.numerics.streams import Purpose, stream
 from lpf_cli.observations.network import Network
@@ -44,7 +45,7 @@ class Truth:
     def initial(self) -> np.ndarray:
         if self.file is not None:
             return self.file.read(slice(0, 1), self.model.dtype)[0]
-        state = self.model.initial(stream(self.context.seed, Purpose.TRUTH_START))
+        state = first_state(self.model, self.context.seed, None)
         return np.array(state, self.model.dtype, order="C")
 
     def scored(self, states: np.ndarray) -> np.ndarray:

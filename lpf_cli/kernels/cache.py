@@ -24,12 +24,11 @@ import numpy as np
 from llvmlite import binding
 from numba.extending import is_jitted
 
+from lpf_cli.compute import cache_files
+from lpf_cli.compute.cache_files import digest
+
 KNOWN_NUMBA = ((0, 62), (0, 68))
 """The first and last release whose internals `_Entries` has been tried with."""
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
 
 
 def _target() -> tuple[object, ...]:
@@ -41,6 +40,11 @@ def _target() -> tuple[object, ...]:
         processor.append(binding.get_host_cpu_features().flatten())
     versions = (sys.version_info[:2], numba.__version__, llvmlite.__version__, np.__version__)
     return processor, versions, sorted(settings)
+
+
+def machine() -> str:
+    """A name for all that a kernel's rounding depends on, besides its source."""
+    return digest(_target())
 
 
 def _constant(value: object) -> object:
@@ -74,16 +78,13 @@ def _ingredients(name: str, seen: set[str]) -> Iterator[object]:
 
 @cache
 def _folder(module: str) -> Path:
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    root = Path(os.environ.get("NUMBA_CACHE_DIR") or os.path.join(home, "lpf"))
-    return root / _digest(_target(), *_ingredients(module, set()))
+    return cache_files.root() / digest(_target(), *_ingredients(module, set()))
 
 
 class _Entries:
     """A stand-in for Numba's cache that does not load its compiler.
 
-    Each signature has one file, which starts with its checksum and appears in one atomic step.
-    There is no index, so processes need no lock.
+    Each signature has one file. There is no index, so processes need no lock.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -92,7 +93,7 @@ class _Entries:
     def _path(self, signature: Any) -> Path:
         function = self._function
         closure = [_constant(cell.cell_contents) for cell in function.__closure__ or ()]
-        key = _digest(function.__code__.co_firstlineno, closure, str(signature))
+        key = digest(function.__code__.co_firstlineno, closure, str(signature))
         return self.cache_path / f"{function.__name__}-{key}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -101,9 +102,8 @@ class _Entries:
 
         rtsys.initialize(context)
         with suppress(Exception):
-            content = self._path(signature).read_bytes()
-            if content[:32] == hashlib.sha256(content[32:]).digest():
-                stored_signature, parts = pickle.loads(content[32:])
+            if content := cache_files.read(self._path(signature)):
+                stored_signature, parts = pickle.loads(content)
                 if stored_signature == signature:
                     return CompileResult._rebuild(context, *parts)
         return None
@@ -113,12 +113,7 @@ class _Entries:
 
         if compiled.library.has_dynamic_globals:  # They are addresses in this process.
             return
-        content = dumps((signature, compiled._reduce()))
-        with suppress(OSError):
-            self.cache_path.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=self.cache_path) as scratch:
-                Path(scratch, "new").write_bytes(hashlib.sha256(content).digest() + content)
-                os.replace(Path(scratch, "new"), self._path(signature))
+        cache_files.write(self._path(signature), dumps((signature, compiled._reduce())))
 
 
 def _guard(public: Any, folder: Path) -> None:

@@ -25,6 +25,8 @@ class Purpose(IntEnum):
     CHECKS = 11
     PARAMETERS = 15
     FILTER = 20
+    CLIMATE = 30
+    TRACKS = 31
 
 
 def stream(seed: int, purpose: Purpose, *indices: int) -> np.random.Generator:

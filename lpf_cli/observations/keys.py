@@ -100,6 +100,12 @@ class Swath(Simulated):
 
 
 @dataclass
+class Tracks(Simulated):
+    count: int = key(300, "sites in each cycle, on all tracks together", between(1, 10**7))
+    tracks: int = key(7, "parallel tracks across the domain", between(1, 10_000))
+
+
+@dataclass
 class RandomSites(Simulated):
     count: int = key(256, "sites drawn in each cycle", at_least(1))
 
@@ -142,6 +148,7 @@ OBSERVING = {
     "all": Simulated,
     "strip": Strip,
     "swath": Swath,
+    "tracks": Tracks,
     "random": RandomSites,
     "file": ObservationFile,
 }

@@ -7,6 +7,7 @@ import numpy as np
 
 from lpf_cli.geometry.grid import Grid
 from lpf_cli.messages.errors import InputError
+from lpf_cli.numerics.streams import Purpose, stream
 
 Layout = Callable[[int], np.ndarray]
 PAPER_STRIPS = (10, 90, 40, 120, 70, 20, 100, 50)
@@ -20,6 +21,11 @@ def _repeating(grid: Grid, masks: Sequence[np.ndarray]) -> Layout:
             "Every site of this layout is on a masked cell. Use a denser one, or obs=random."
         )
     return lambda cycle: points[(cycle - 1) % len(points)]
+
+
+def _far_stride(count: int) -> int:
+    """A step round a ring of `count` places that visits all, each far from the last few."""
+    return next(k for k in range(max(1, round(0.38 * count)), count + 2) if math.gcd(k, count) == 1)
 
 
 def regular(grid: Grid, count: int | None) -> Layout:
@@ -63,7 +69,7 @@ def swath(grid: Grid, width: float, gap: float, inclination: float, passes: int)
     x, y = grid.coordinates(np.arange(grid.points))
     x, y = x - grid.x.origin, y - grid.y.origin
     x, y = x / grid.x.length, (y - grid.y.length / 2) / grid.x.length
-    stride = next(k for k in range(round(0.38 * passes), passes + 2) if math.gcd(k, passes) == 1)
+    stride = _far_stride(passes)
     masks = []
     for number in range(passes):
         angle = math.radians(inclination) * (-1) ** number
@@ -75,3 +81,23 @@ def swath(grid: Grid, width: float, gap: float, inclination: float, passes: int)
     if not any(mask.any() for mask in masks):
         raise InputError("The swaths miss every grid point. Raise obs.width or lower obs.gap.")
     return _repeating(grid, masks)
+
+
+def tracks(grid: Grid, count: int, lines: int, seed: int) -> Layout:
+    """`count` sites on slanting, parallel lines, all moved by a random distance in each cycle.
+
+    The sites climb evenly from the first row to the last, and hop from line to line. A line that
+    leaves by one side comes in by the other. On a grid of one row, they are evenly spread.
+    """
+    rows, columns = grid.y.size, grid.x.size
+    hop = _far_stride(lines) / lines
+
+    def points(cycle: int) -> np.ndarray:
+        site = np.arange(count) + stream(seed, Purpose.TRACKS, cycle).random()
+        north = site / count
+        east = hop * (site + north) % 1 if rows > 1 else north
+        row, column = (north * rows).astype(int), (east * columns).astype(int)
+        found = np.unique(np.ravel_multi_index((row, column), (rows, columns), mode="clip"))
+        return found[grid.active[found]]
+
+    return points

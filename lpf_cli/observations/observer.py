@@ -55,13 +55,13 @@ def make_observer(
         observer = Recorded(obs, instrument, calendar, cycles)
     else:
         assert isinstance(obs, keys.Simulated)
-        observer = Synthetic(obs, instrument, _layout(obs, model.grid), seed)
+        observer = Synthetic(obs, instrument, _layout(obs, model.grid, seed), seed)
     if instrument.user_operator is not None:
         _try_out(instrument.user_operator, observer.sample(), seed)
     return observer
 
 
-def _layout(obs: keys.Simulated, grid: Grid) -> layouts.Layout | int:
+def _layout(obs: keys.Simulated, grid: Grid, seed: int) -> layouts.Layout | int:
     match obs:
         case keys.GridSites():
             return layouts.regular(grid, obs.points)
@@ -69,6 +69,8 @@ def _layout(obs: keys.Simulated, grid: Grid) -> layouts.Layout | int:
             return layouts.strip(grid, obs.width, obs.positions)
         case keys.Swath():
             return layouts.swath(grid, obs.width, obs.gap, obs.inclination, obs.passes)
+        case keys.Tracks():
+            return layouts.tracks(grid, obs.count, obs.tracks, seed)
         case keys.RandomSites():
             return obs.count
     return layouts.regular(grid, None)
