@@ -83,7 +83,7 @@ def test_interpolation_honours_the_staggering_the_seam_and_the_walls():
         np.testing.assert_allclose(values, exact(field, x, y), atol=2e-3)
 
 
-@pytest.mark.parametrize("noise", NOISES)
+@pytest.mark.parametrize("noise", REFERENCE)
 def test_noise_is_drawn_from_the_density_that_the_likelihood_uses(noise):
     reference = REFERENCE[noise]
     observer = observer_of(f"model=linear model.size=9000 obs.noise={noise} obs.dof=5")

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from lpf_cli.observations.noises import NOISES
-from lpf_cli.observations.predictive import crps_and_level, quantiles
+from lpf_cli.observations.predictive import crps_and_levels, quantiles
 
 LAWS = {
     "gaussian": stats.norm(),
@@ -18,7 +18,7 @@ LAWS = {
 @pytest.mark.parametrize("name", LAWS)
 def test_quantiles_of_the_noise_follow_from_its_density(name):
     levels = np.array([1e-8, 1e-3, 0.05, 0.5, 0.8, 1 - 1e-8])
-    found = NOISES[name]().quantile(levels)
+    found = NOISES[name]().unit_quantile(levels)
     np.testing.assert_allclose(found, LAWS[name].ppf(levels), rtol=1e-3, atol=1e-6)
 
 
@@ -30,7 +30,7 @@ def test_crps_and_level_are_those_of_the_mixture(name, concentration):
     weights = rng.dirichlet(np.full(20, concentration)) if concentration else np.full(20, 0.05)
     sigma = np.geomspace(0.05, 5, 6)
     observed = np.hypot(1, sigma) * rng.standard_normal(6)
-    crps, level = crps_and_level(members, weights, observed, sigma, NOISES[name]())
+    crps, level, _ = crps_and_levels(members, weights, observed, sigma, NOISES[name]())
     for site, y in enumerate(observed):
         axis = y + np.linspace(-30, 30, 6001)[:, None] * np.hypot(0.3, sigma[site])
         below = LAWS[name].cdf((axis - members[:, site]) / sigma[site]) @ weights
@@ -43,7 +43,7 @@ def test_crps_and_level_are_those_of_the_mixture(name, concentration):
 def test_without_noise_the_crps_is_the_weighted_ensembles():
     rng = np.random.default_rng(1)
     members, weights, observed = rng.normal(size=(30, 5)), rng.dirichlet(np.ones(30)), np.ones(5)
-    crps, _ = crps_and_level(members, weights, observed, np.full(5, 1e-9), NOISES["gaussian"]())
+    crps, *_ = crps_and_levels(members, weights, observed, np.full(5, 1e-9), NOISES["gaussian"]())
     exact = properscoring.crps_ensemble(observed, members.T, np.tile(weights, (5, 1)))
     np.testing.assert_allclose(crps, exact, rtol=0.005)
 

@@ -116,14 +116,12 @@ def test_the_equivalent_observation_gives_the_exact_posterior_moments(choice):
     values = rng.standard_normal((4000, 30))
     values = 1 + 0.6 * (values - values.mean(axis=0)) / values.std(axis=0, ddof=1)
     truth = values[0]
-    seen = replace(
-        seen, observed=seen.network.predict(truth) + seen.sigma * seen.noise.draw(rng, 30)
-    )
+    seen = replace(seen, observed=seen.noise.draw(rng, seen.network.predict(truth), seen.sigma))
     gaussian = matched(seen, values, 0.2)
     gain = 0.36 / (0.36 + gaussian.sigma**2)
 
     v = truth + np.sinh(np.linspace(-9, 9, 20_001))[:, None] * 1e-3
-    misfit = seen.noise.misfit((seen.observed - seen.network.predict(v)) / seen.sigma)
+    misfit = seen.misfit(seen.network.predict(v))
     density = np.exp(-misfit - (v - 1) ** 2 / 0.72) * np.gradient(v, axis=0)
     mean = np.average(v, 0, density)
     spread = np.sqrt(np.average((v - mean) ** 2, 0, density))

@@ -137,7 +137,15 @@ class Experiment:
             setup.observer.observe(cycle, true.values if true else None),
             last.kept,
         )
-        return replace_lost(window, context, setup.filter.weighted), true
+        return self._with_errors(replace_lost(window, context, setup.filter.weighted)), true
+
+    def _with_errors(self, window: Window) -> Window:
+        """Where an error depends on the value, the forecast says how large it is."""
+        if window.observations.noise.additive:
+            return window
+        # From all members at once, so that the sums do not depend on the ranks.
+        values, weights = self.team.join(window.values), window.weights.normalised
+        return replace(window, observations=window.observations.given_forecast(values, weights))
 
     def analyse(self, window: Window) -> Analysis:
         """The filter's analysis, brought within the model's constraints."""

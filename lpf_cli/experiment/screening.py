@@ -42,15 +42,19 @@ class Screen:
         mean, variance = self._moments(observations.network.predict(values), weights)
         innovation = observations.observed - mean
         deviation = np.sqrt(variance + observations.sigma**2)
-        distance = np.abs(innovation) / deviation
+        distance = standard = np.abs(innovation) / deviation
+        if self.reject or observations.source is not None:
+            noise, observed = observations.noise, observations.observed
+            distance = noise.distance(observed, mean, variance, observations.scale)
 
-        found, held = _wild(cycle, observations, mean, deviation), observations.network.held
+        found = _wild(cycle, observations, mean, deviation, distance)
+        held = observations.network.held
         # Only wild held-out values are rejected, or a bad filter would escape its score.
         rejectable = ~held
         rejectable[found] = True
         rejected = rejectable & (distance > (self.reject or np.inf))
         used = ~(held | rejected)
-        counted = distance[used]
+        counted = standard[used]
         ratio = counted.dot(counted) / len(counted) if len(counted) else np.nan
         row: Entries = {
             "diagnostics/rejected": int(np.count_nonzero(rejected)),
@@ -100,7 +104,11 @@ class Screen:
 
 
 def _wild(
-    cycle: int, observations: Observations, mean: np.ndarray, deviation: np.ndarray
+    cycle: int,
+    observations: Observations,
+    mean: np.ndarray,
+    deviation: np.ndarray,
+    distance: np.ndarray,
 ) -> np.ndarray:
     """Indices of values that are far from the forecast, and for which the forecast is not to blame.
 
@@ -110,14 +118,13 @@ def _wild(
     if observations.source is None:
         return np.empty(0, int)
     observed, fields = observations.observed, observations.sites.field
-    distance = np.abs(observed - mean) / deviation
-    tails = observations.noise.quantile(np.array([NEVER, 1 - NEVER]))
-    far = distance > max(FAR, -tails[0], tails[1])
+    stabilised = observations.noise.stabilised(observed)
+    far = distance > max(FAR, observations.noise.farthest(NEVER))
     apart = np.zeros(len(far), bool)
     for field in np.unique(fields[far]):
         mine = fields == field
         low, high = observations.source.usual_range(field)
-        apart |= mine & ((observed < low) | (observed > high))
+        apart |= mine & ((stabilised < low) | (stabilised > high))
         if cycle > 1:
             beyond = distance > wild.gap(distance[mine], wild.ORDINARY)
             others, slack = observed[mine & ~beyond], wild.ORDINARY * deviation

@@ -62,6 +62,8 @@ def _has_default_sigma(setup: Setup) -> bool:
     obs = setup.config.obs
     if setup.config.model.name != "custom" or obs.sigma != Observing.sigma or obs.relative_sigma:
         return False
+    if not setup.observer.instrument.noise.additive:  # Its σ has no units.
+        return False
     return setup.twin or obs.sigma in setup.observer.observe(1, None).sigma
 
 

@@ -9,7 +9,7 @@ from lpf_cli.numerics.arrays import pieces
 from lpf_cli.observations.likelihood import Observations
 from lpf_cli.observations.network import Network
 from lpf_cli.observations.observer import Observer
-from lpf_cli.observations.predictive import crps_and_level, quantiles
+from lpf_cli.observations.predictive import covered, crps_and_levels, quantiles
 from lpf_cli.results.variables import declare
 from lpf_cli.scores.pointwise import CRPS, ERROR, survey
 
@@ -46,7 +46,7 @@ VARIABLES = {
         y="its y",
         time="its model time",
         observed="its value",
-        sigma="its σ",
+        sigma="the standard deviation of its error",
         held="1 if it was held out",
         rejected="1 if it was rejected",
     ),
@@ -161,13 +161,13 @@ class Verifier:
         self, seen: Observations, predicted: np.ndarray, share: np.ndarray, held: np.ndarray
     ) -> Entries:
         mine, slab = self._slab(predicted, held)
-        observed, sigma = seen.observed[mine], seen.sigma[mine]
-        crps, level = np.empty((2, len(mine)))
+        observed, sigma = seen.observed[mine], seen.scale[mine]
+        crps, below, up_to = np.empty((3, len(mine)))
         for part in pieces(len(mine), SITES_AT_ONCE):
-            crps[part], level[part] = crps_and_level(
+            crps[part], below[part], up_to[part] = crps_and_levels(
                 slab[:, part], share, observed[part], sigma[part], seen.noise
             )
-        inside = (level > BAND[0]) & (level < BAND[1])
+        inside = covered(below, up_to, BAND)
         count, (square, crps, coverage) = self._means(
             seen.sites.field[mine], (observed - share @ slab) ** 2, crps, inside
         )

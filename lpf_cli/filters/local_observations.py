@@ -56,8 +56,7 @@ class LocalObservations:
 
     def misfit(self, predicted: np.ndarray) -> np.ndarray:
         """(members, sites) How far each observation's log density lies below its peak."""
-        residual = (self.observed[..., None, :] - predicted) / self.sigma[..., None, :]
-        return self.observations.noise.misfit(residual)
+        return self.observations.misfit(predicted, self.sites[..., None, :])
 
     def log_likelihood(self, predicted: np.ndarray) -> np.ndarray:
         """(members,) Σ taper · log p(observed | predicted), up to a constant."""

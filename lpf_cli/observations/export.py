@@ -17,8 +17,8 @@ def writing_csv(path: Path, observer: Observer) -> Iterator[Callable[[int, Obser
     """A function that appends one cycle's observations, with every digit."""
     obs, model = observer.obs, observer.instrument.model
     timed = getattr(obs, "steps", None) is not None
-    header = ["time" if timed else "cycle", "x", "y", "field", "value", "sigma"]
-    header += ["holdout"] * observer.holds_out
+    header = ["time" if timed else "cycle", "x", "y", "field", "value"]
+    header += ["sigma"] * observer.instrument.noise.has_sigma + ["holdout"] * observer.holds_out
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)
@@ -32,7 +32,7 @@ def writing_csv(path: Path, observer: Observer) -> Iterator[Callable[[int, Obser
                 "y": sites.y,
                 "field": np.array(model.fields)[sites.field],
                 "value": observations.observed,
-                "sigma": observations.sigma,
+                "sigma": observations.scale,
                 "holdout": network.held.astype(int),
             }
             writer.writerows(zip(*(columns[name].tolist() for name in header), strict=True))

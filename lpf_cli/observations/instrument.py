@@ -30,10 +30,20 @@ class Instrument:
         self.fields = [model.fields.index(name) for name in by_name]
         self.sigma = np.array([by_name.get(name, sigmas[0]) for name in model.fields])
         self.noise = obs.part(NOISES[obs.noise])
+        if not self.noise.has_sigma:
+            self.sigma = np.ones(len(model.fields))
+        self.relative_sigma = obs.relative_sigma if self.noise.additive else 0.0
         own = obs.operator not in OPERATORS
         self.operator = obs.part(OPERATORS["identity" if own else obs.operator])
         self.user_operator = UserOperator(obs.operator, model) if own else None
         self._sites: Sites | None = None
+
+    def too_wide(self, sigma: float) -> str:
+        """What to say of a σ above the law's `most_sigma`."""
+        return (
+            f"is {sigma:g}, and under this obs.noise it is {self.noise.sigma_means}. Make it "
+            f"{self.noise.most_sigma:g} or less"
+        )
 
     def network(
         self,

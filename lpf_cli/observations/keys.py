@@ -46,15 +46,28 @@ else:
     OperatorName, NoiseName = Literal[tuple(OPERATORS)], Literal[tuple(NOISES)]
 
 _OPERATORS = f"{', '.join(OPERATORS)}, or your own as FILE.py:function"
+_HAS_SIGMA = Needs(
+    lambda config: NOISES[config.obs.noise].has_sigma,
+    f"an obs.noise other than {' or '.join(n for n, law in NOISES.items() if not law.has_sigma)}",
+)
+_ADDITIVE = Needs(
+    lambda config: NOISES[config.obs.noise].additive,
+    f"an obs.noise other than {' or '.join(n for n, law in NOISES.items() if not law.additive)}",
+)
 
 
 @dataclass
 class Observing(PartKeys):
     every: int = key(10, "model steps in a cycle (r)", at_least(1))
     sigma: float | tuple[float, ...] = key(
-        0.05, "σ, or one for each of obs.field", between(1e-30, 1e30)
+        0.05,
+        "σ (lognormal: of the log), or one for each of obs.field",
+        between(1e-30, 1e30),
+        _HAS_SIGMA,
     )
-    relative_sigma: float = key(0.0, "adds this share of the value's size to σ", at_least(0))
+    relative_sigma: float = key(
+        0.0, "adds this share of the value's size to σ", at_least(0), _ADDITIVE
+    )
     field: tuple[str, ...] | None = key(None, "observed fields; null: the model's last")
     operator: OperatorName | str = key(
         "identity", _OPERATORS, Rule(lambda name: name in OPERATORS or is_source(name), _OPERATORS)

@@ -1,4 +1,4 @@
-"""An observation is y = h(value at a site) + σ ε, where ε has zero mean and unit variance."""
+"""An observation y is drawn from a noise law whose mean is h(value at a site)."""
 
 from dataclasses import dataclass, replace
 
@@ -9,6 +9,8 @@ from lpf_cli.observations.noises import Noise
 from lpf_cli.observations.sites import Sites
 from lpf_cli.observations.wild import Source
 
+Index = np.ndarray | slice | tuple[slice, None]
+
 
 @dataclass(frozen=True, eq=False)
 class Observations:
@@ -17,10 +19,14 @@ class Observations:
     network: Network
     observed: np.ndarray
     sigma: np.ndarray
+    """The standard deviation of each error, once `given_forecast` has seen to any that depend on
+    the value."""
     noise: Noise
     source: Source | None = None
     rows: np.ndarray | None = None
     """Where each is in the `source`. A twin's observations have neither."""
+    stated: np.ndarray | None = None
+    """The σ that the user stated, where `sigma` has taken its place."""
 
     def __len__(self) -> int:
         return len(self.observed)
@@ -29,18 +35,34 @@ class Observations:
     def sites(self) -> Sites:
         return self.network.sites
 
+    @property
+    def scale(self) -> np.ndarray:
+        """The σ that the noise law takes."""
+        return self.sigma if self.stated is None else self.stated
+
+    def given_forecast(self, values: np.ndarray, weights: np.ndarray) -> "Observations":
+        """With the `sigma` that all members' `values` (members, sites) lead one to expect."""
+        sigma = self.noise.deviation(self.network.predict(values), weights, self.scale)
+        return replace(self, sigma=sigma, stated=self.scale)
+
+    def misfit(self, predicted: np.ndarray, index: Index = slice(None)) -> np.ndarray:
+        """How far each log density lies below its peak. The observations that `index` picks
+        broadcast against `predicted`."""
+        return self.noise.misfit(self.observed[index], predicted, self.scale[index])
+
     def log_likelihoods(self, values: np.ndarray) -> np.ndarray:
-        """−Σ misfit((y − h(value)) / σ) for each row of `values` (members, sites)."""
-        residual = self.network.predict(values)
-        np.subtract(self.observed, residual, out=residual)
+        """−Σ misfit for each row of `values` (members, sites)."""
+        predicted = self.network.predict(values)
+        if not self.noise.gaussian:
+            return -self.misfit(predicted).sum(axis=1)
+        # In place, to spare two arrays of that size.
+        residual = np.subtract(self.observed, predicted, out=predicted)
         residual /= self.sigma
-        if self.noise.gaussian:  # Apart, to spare two arrays of that size.
-            return -0.5 * np.einsum("ms,ms->m", residual, residual)
-        return -self.noise.misfit(residual).sum(axis=1)
+        return -0.5 * np.einsum("ms,ms->m", residual, residual)
 
     def log_constant(self) -> float:
         """What `log_likelihoods` lacks of a log density."""
-        return len(self) * self.noise.log_peak() - float(np.log(self.sigma).sum())
+        return self.noise.log_peak(self.observed, self.scale)
 
     def take(self, index: np.ndarray) -> "Observations":
         return replace(
@@ -49,4 +71,5 @@ class Observations:
             observed=self.observed[index],
             sigma=self.sigma[index],
             rows=None if self.rows is None else self.rows[index],
+            stated=None if self.stated is None else self.stated[index],
         )

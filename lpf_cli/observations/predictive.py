@@ -21,21 +21,36 @@ def quantiles(predicted: np.ndarray, weights: np.ndarray, levels: np.ndarray) ->
     return predicted[order.ravel()[found], site]
 
 
-def crps_and_level(
+def crps_and_levels(
     predicted: np.ndarray,
     weights: np.ndarray,
     observed: np.ndarray,
     sigma: np.ndarray,
     noise: Noise,
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each site, the CRPS of the law of h(x) + σ ε, and its probability below the observation.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each site, the CRPS of the law of h(x) with its noise, and that law's probabilities below
+    the observation and up to it. The two differ for counts.
 
-    A lattice rule pairs quantiles of h(x) with quantiles of ε, which gives an equally weighted
-    sample of that law with no random error. Its CRPS is twice the mean pinball loss.
+    A lattice rule pairs quantiles of h(x) with quantiles of the noise, which gives an equally
+    weighted sample of that law with no random error. Its CRPS is twice the mean pinball loss.
     """
-    errors = noise.quantile(LEVELS)[np.arange(POINTS) * STRIDE % POINTS]
-    excess = quantiles(predicted - observed, weights, LEVELS)
-    excess += sigma[:, None] * errors
+    paired = LEVELS[np.arange(POINTS) * STRIDE % POINTS]
+    if noise.additive:  # Subtracting first keeps the digits of a σ far below the values.
+        excess = noise.quantile(
+            paired, quantiles(predicted - observed, weights, LEVELS), sigma[:, None]
+        )
+    else:
+        excess = noise.quantile(paired, quantiles(predicted, weights, LEVELS), sigma[:, None])
+        excess -= observed[:, None]
     excess.sort(axis=1)
     crps = 2 * (np.maximum(excess, 0).sum(axis=1) - excess @ LEVELS) / POINTS
-    return crps, np.count_nonzero(excess < 0, axis=1) / POINTS
+    below, up_to = (np.count_nonzero(side, axis=1) / POINTS for side in (excess < 0, excess <= 0))
+    return crps, below, up_to
+
+
+def covered(below: np.ndarray, up_to: np.ndarray, band: np.ndarray) -> np.ndarray:
+    """Whether each observation lies between two levels. A count on the edge lies there in part,
+    or else a calibrated forecast of small counts would cover too many."""
+    inside = ((below > band[0]) & (below < band[1])).astype(float)
+    overlap = np.clip(up_to, *band) - np.clip(below, *band)
+    return np.divide(overlap, up_to - below, out=inside, where=up_to > below)

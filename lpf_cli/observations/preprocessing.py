@@ -41,6 +41,7 @@ class Preprocessing:
         self._find_steps()
         self._find_places()
         self._find_fields()
+        self._check_values()
         self._find_sigma()
         flags = self.columns.pop("holdout", None)
         self.columns["held"] = np.zeros_like(self.usable) if flags is None else np.abs(flags) > 0
@@ -138,15 +139,29 @@ class Preprocessing:
 
         self._refuse(field < 0, unknown)
 
+    def _check_values(self) -> None:
+        value, noise = self.columns["value"], self.instrument.noise
+        self._refuse(
+            ~noise.allows(value),
+            lambda k: (
+                f"the value is {value[k]:.15g}, and obs.noise={self.obs.noise} takes "
+                f"{noise.gives}. Correct it, list it in obs.fill_value if it marks a gap, or "
+                "choose another obs.noise"
+            ),
+        )
+
     def _find_sigma(self) -> None:
-        sigma = self.instrument.sigma[self.columns["field"]]
-        if "sigma" in self.columns:
+        sigma, noise = self.instrument.sigma[self.columns["field"]], self.instrument.noise
+        if "sigma" in self.columns and noise.has_sigma:
             np.copyto(sigma, self.columns["sigma"], where=~np.isnan(self.columns["sigma"]))
-        if share := self.obs.relative_sigma:
+        if share := self.instrument.relative_sigma:
             np.add(sigma, share * np.abs(self.columns["value"]), out=sigma, where=sigma >= 0)
         self._refuse(
             (sigma <= 0) | np.isinf(sigma),
             lambda k: f"sigma is {sigma[k]:g}. Make it positive, or list it in obs.fill_value",
+        )
+        self._refuse(
+            sigma > noise.most_sigma, lambda k: f"sigma {self.instrument.too_wide(sigma[k])}"
         )
         self.columns["sigma"] = sigma
 

@@ -74,7 +74,8 @@ class Recorded:
         if field not in self._ranges:
             mine = self._columns["field"] == field
             sigma = float(np.median(self._columns["sigma"][mine]))
-            self._ranges[field] = wild.usual_range(self._columns["value"][mine], sigma)
+            values = self.instrument.noise.stabilised(self._columns["value"][mine])
+            self._ranges[field] = wild.usual_range(values, sigma)
         return self._ranges[field]
 
     def _select(self, index: np.ndarray) -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lpf_cli.messages.errors import InputError
+from lpf_cli.messages.errors import InputError, remark
 from lpf_cli.models.base import field_offset
 from lpf_cli.numerics.streams import Purpose, stream
 from lpf_cli.observations import holdout
@@ -41,11 +41,14 @@ class Synthetic:
                 f"obs.steps has step {self._steps[-1]}, and a window has {obs.every}. Count steps "
                 "from 1 to obs.every."
             )
+        if (widest := instrument.sigma.max()) > instrument.noise.most_sigma:
+            raise InputError(f"obs.sigma {instrument.too_wide(widest)}.")
         if instrument.user_operator is not None:
             instrument.user_operator.choose({}, "a twin experiment")
         self.holds_out = obs.holdout > 0
         self._cutoff = self._holdout_cutoff() if obs.holdout else 0.0
         self._recent: tuple[int, np.ndarray | None, Network] | None = None
+        self._told_of_sign = False
 
     def _holdout_cutoff(self) -> float:
         if isinstance(self.layout, int):
@@ -91,6 +94,24 @@ class Synthetic:
         assert truth_values is not None
         network, noise = self.network(cycle), self.instrument.noise
         exact = network.operator.of_truth(truth_values.astype(np.float64))
-        sigma = self.instrument.sigma[network.sites.field] + self.obs.relative_sigma * np.abs(exact)
-        errors = noise.draw(stream(self.seed, Purpose.OBSERVATION_NOISE, cycle), len(network))
-        return Observations(network, exact + sigma * errors, sigma, noise)
+        sigma = self.instrument.sigma[network.sites.field]
+        sigma = sigma + self.instrument.relative_sigma * np.abs(exact)
+        observed = noise.draw(stream(self.seed, Purpose.OBSERVATION_NOISE, cycle), exact, sigma)
+        if not noise.additive:
+            self._check_sign(cycle, exact, noise.allows(observed))
+        return Observations(network, observed, sigma, noise)
+
+    def _check_sign(self, cycle: int, exact: np.ndarray, allowed: np.ndarray) -> None:
+        law = f"obs.noise={self.obs.noise} gives {self.instrument.noise.gives}"
+        mend = "Observe a positive quantity, as with obs.operator=exp, or choose another obs.noise."
+        if not allowed.all():
+            found = exact[np.argmin(allowed)]
+            raise InputError(
+                f"Cycle {cycle}: the truth is {found:.3g} at a site, and {law}. {mend}"
+            )
+        if not self._told_of_sign and (exact < 0).any():
+            self._told_of_sign = True
+            remark(
+                f"Cycle {cycle}: the truth is {exact.min():.3g} at a site, and {law}. A negative "
+                f"value is observed as 0, which misleads a Kalman filter. {mend}"
+            )

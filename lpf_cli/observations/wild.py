@@ -22,7 +22,7 @@ class Source(Protocol):
     """The number that `place` gives it."""
 
     def usual_range(self, field: int) -> tuple[float, float]:
-        """Bounds that leave out only those of a field's values that stand apart."""
+        """Bounds that leave out only those of a field's stabilised values that stand apart."""
 
 
 def gap(distances: np.ndarray, least: float) -> float:

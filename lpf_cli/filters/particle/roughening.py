@@ -69,8 +69,8 @@ class Exact:
         seen, observations = self._seen, self._seen.observations
         added = kernels.roughening.combined(self._modes, block, coefficients)
         predicted = observations.network.predict(seen.values[block, ancestor] + added)
-        residual = (seen.observed[block] - predicted) / seen.sigma[block]
-        return -np.einsum("ps,ps->p", observations.noise.misfit(residual), self._taper[block])
+        misfit = observations.misfit(predicted, seen.sites[block])
+        return -np.einsum("ps,ps->p", misfit, self._taper[block])
 
 
 class Quadratic:

@@ -75,7 +75,7 @@ def _matched(
     # From here on the forecast has mean 0 and variance P = 1.
     particles = _particles((values - mean[:, None]) / spread[:, None])
     predicted = observations.network.predict(mean[:, None] + spread[:, None] * particles)
-    log_likelihood = -observations.noise.misfit((observed[:, None] - predicted) / sigma[:, None])
+    log_likelihood = -observations.misfit(predicted, (sites, None))
     power = kernels.resampling.largest_power(
         np.zeros_like(particles), log_likelihood, np.ones(len(values)), ess * particles.shape[1]
     )

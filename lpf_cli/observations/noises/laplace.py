@@ -4,18 +4,19 @@ import math
 
 import numpy as np
 
-from lpf_cli.observations.noises import NOISES, ScaleMixture
+from lpf_cli.observations.noises import NOISES
+from lpf_cli.observations.noises.additive import ScaleMixture
 
 
 @NOISES.add("laplace")
 class Laplace(ScaleMixture):
-    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+    def unit_draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return rng.laplace(0, math.sqrt(0.5), count)
 
-    def misfit(self, residual: np.ndarray) -> np.ndarray:
+    def unit_misfit(self, residual: np.ndarray) -> np.ndarray:
         return math.sqrt(2.0) * np.abs(residual)
 
-    def log_peak(self) -> float:
+    def unit_log_peak(self) -> float:
         return -0.5 * math.log(2)
 
     def variance_given(self, square: np.ndarray, sigma: np.ndarray) -> np.ndarray:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpf_cli.keys.declaration import Rule, key
-from lpf_cli.observations.noises import NOISES, ScaleMixture
+from lpf_cli.observations.noises import NOISES
+from lpf_cli.observations.noises.additive import ScaleMixture
 
 
 @NOISES.add("student_t")
@@ -14,13 +15,13 @@ from lpf_cli.observations.noises import NOISES, ScaleMixture
 class StudentT(ScaleMixture):
     dof: float = key(4.0, "Student's degrees of freedom", Rule(lambda dof: dof > 2, "above 2"))
 
-    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+    def unit_draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return rng.standard_t(self.dof, count) * math.sqrt(1 - 2 / self.dof)
 
-    def misfit(self, residual: np.ndarray) -> np.ndarray:
+    def unit_misfit(self, residual: np.ndarray) -> np.ndarray:
         return 0.5 * (self.dof + 1) * np.log1p(residual * residual / (self.dof - 2))
 
-    def log_peak(self) -> float:
+    def unit_log_peak(self) -> float:
         ratio = math.lgamma((self.dof + 1) / 2) - math.lgamma(self.dof / 2)
         return ratio - 0.5 * math.log(math.pi * (self.dof - 2))
 

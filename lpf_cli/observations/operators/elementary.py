@@ -1,7 +1,7 @@
 """Operators that are one elementary function.
 
-NumPy's exp, log and tanh round differently from one processor to the next. A twin's observations
-should not, so the truth goes through `math`.
+NumPy's exp, log, tanh and arctan round differently from one processor to the next. A twin's
+observations should not, so the truth goes through `math`.
 """
 
 import math
@@ -56,3 +56,12 @@ class Tanh(Operator):
 
     def of_truth(self, values: np.ndarray) -> np.ndarray:
         return np.array([math.tanh(value) for value in values])
+
+
+@OPERATORS.add("arctan")
+class Arctan(Operator):
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        return np.arctan(values)
+
+    def of_truth(self, values: np.ndarray) -> np.ndarray:
+        return np.array([math.atan(value) for value in values])
