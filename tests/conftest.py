@@ -38,3 +38,16 @@ def lpf(capsys):
         return status, *capsys.readouterr()
 
     return call
+
+
+@pytest.fixture
+def short_climates(tmp_path, monkeypatch):
+    """Free runs of a few steps between states, cached in the folder that this returns."""
+    from lpf_cli.models import climate
+    from lpf_cli.models.double_gyre.model import DoubleGyre
+    from lpf_cli.models.sqg.model import Sqg
+
+    monkeypatch.setattr(DoubleGyre, "spacing", 10.0)
+    monkeypatch.setattr(Sqg, "spacing", 4.0)
+    monkeypatch.setattr(climate, "home", lambda: tmp_path / "climates")
+    return tmp_path / "climates"

@@ -145,6 +145,7 @@ def test_twin_sites_keep_off_the_mask(kind):
         layouts.regular(grid, 4),
         layouts.strip(grid, 2, None),
         layouts.swath(grid, 0.2, 0.05, 10, 5),
+        layouts.tracks(grid, 40, 3, 0),
     ):
         points = np.concatenate([layout(cycle) for cycle in range(1, 9)])
         assert grid.active[points].all()

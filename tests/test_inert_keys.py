@@ -135,6 +135,7 @@ def outcome(words, job_of):
     ]
 
 
+@pytest.mark.usefixtures("short_climates")
 @pytest.mark.parametrize(("name", "choice", "field"), list(every_key()))
 def test_a_key_changes_the_result_or_is_named(name, choice, field, job_of, folder, monkeypatch):
     monkeypatch.chdir(folder)

@@ -9,7 +9,8 @@ import pytest
 from helpers import config_of, model_of
 from scipy import stats
 
-from lpf_cli import InputError
+from lpf_cli import Grid, InputError
+from lpf_cli.observations import layouts
 from lpf_cli.observations.noises import NOISES
 from lpf_cli.observations.observer import make_observer
 from lpf_cli.observations.operators import OPERATORS
@@ -57,6 +58,28 @@ def test_swaths_are_inclined_leave_a_gap_and_repeat():
     row = np.sort(descending.stencil.column[descending.stencil.row == 64])
     assert np.count_nonzero(np.diff(row) > 1) == 1
     assert len(row) == pytest.approx(0.1 * 128, abs=2)
+
+
+def test_tracks_on_the_gyre_are_sakov_and_okes_even_steps_through_the_state():
+    cycles = [sites_in("model=double_gyre", cycle).cell for cycle in range(1, 21)]
+    for cells in cycles:
+        assert len(cells) == 300
+        assert set(np.diff(cells)) == {129**2 // 300, 129**2 // 300 + 1}
+    assert len({cells[0] for cells in cycles}) > 12
+
+
+@pytest.mark.parametrize("lines", [1, 2, 4, 7])
+def test_tracks_keep_their_number_on_a_grid_whose_width_divides_the_step(lines):
+    layout = layouts.tracks(Grid((64, 128)), 64 * lines, lines, 0)
+    row, column = np.divmod(layout(1), 128)
+    assert np.all(np.bincount(row) == lines)
+    np.testing.assert_allclose(np.diff(column.reshape(64, lines)), 128 / lines, atol=2)
+    assert len({*np.concatenate([layout(cycle) for cycle in range(1, 300)])}) > 0.4 * 64 * 128
+
+
+def test_tracks_on_a_line_are_evenly_spread_and_never_share_a_point():
+    assert set(np.diff(sites_in("model=lorenz96 obs=tracks obs.count=10").cell)) == {4}
+    assert list(sites_in("model=lorenz96 obs=tracks").cell) == list(range(40))
 
 
 def test_random_sites_change_and_drop_out():

@@ -30,7 +30,7 @@ def test_a_minimal_model_gets_every_filter(run, choice):
     assert error < 0.5 * run(words, "filter=free").time_mean("analysis/rmse_mean")
 
 
-@pytest.mark.parametrize("layout", ["all", "grid3", "strip", "swath", "random"])
+@pytest.mark.parametrize("layout", ["all", "grid3", "strip", "swath", "tracks", "random"])
 def test_an_oblong_model_takes_every_layout(run, layout):
     result = run(
         f"{MODELS}:Plate obs={layout} obs.field=[heat,salt] filter=letkf cycles=8 obs.every=1"

@@ -9,8 +9,9 @@ import math
 import threading
 import time
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import scipy
@@ -30,6 +31,10 @@ QUIET_SECONDS = 2.0
 _MAKING = threading.Lock()
 
 
+def home() -> Path:
+    return cache_files.root() / "climates"
+
+
 class ClimateModel(Model):
     """A model without noise, whose step `dt` is cut into as many substeps as keep it stable."""
 
@@ -39,6 +44,8 @@ class ClimateModel(Model):
     """The model time after which a state has forgotten an earlier one."""
     spin_up: int
     """The spacings that it takes to get from `disturbed_rest` to the climate."""
+    code: Sequence[ModuleType | Callable[..., object]]
+    """Something from each module that the free run uses, so that an edit makes it again."""
 
     def __init__(self, dt: float, longest_substep: float, settings: Sequence[object]) -> None:
         """`settings` are all the arguments but `dt` on which the free run depends."""
@@ -57,10 +64,6 @@ class ClimateModel(Model):
     @abstractmethod
     def random_image(self, state: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The state under one of the equations' symmetries, which is as much of the climate."""
-
-    @abstractmethod
-    def code(self) -> Sequence[object]:
-        """Something from each module with code that the free run uses, besides the class's own."""
 
     def _after(self, states: np.ndarray, step: float, steps: int) -> np.ndarray:
         substeps = max(1, math.ceil(step / self._longest_substep - 1e-9))
@@ -94,12 +97,10 @@ class ClimateModel(Model):
 
     def _cache_folder(self) -> Path:
         """Chaos makes another climate of any change of rounding, so the machine counts too."""
-        parts = (ClimateModel, type(self), *self.code())
-        sources = [Path(inspect.getfile(part)).read_bytes() for part in parts]  # type: ignore[arg-type]
+        sources = [Path(inspect.getfile(part)).read_bytes() for part in (ClimateModel, *self.code)]
         machine = kernels.cache.machine(), scipy.__version__
-        return (
-            cache_files.root() / f"climate-{cache_files.digest(self._settings, sources, machine)}"
-        )
+        run = self._settings, self._longest_substep, self.spacing, self.spin_up
+        return home() / cache_files.digest(run, sources, machine)
 
     def _free_run(self, start: np.ndarray, skipped: int) -> np.ndarray:
         """A stretch of states a spacing apart, after `skipped` that are not kept."""

@@ -6,8 +6,6 @@ with J(a, b) = a_x b_y − a_y b_x, and ψ = ∇²ψ = ∇⁴ψ = 0 on the walls
 and the jet between them sheds eddies. Differences are of second order, and substeps are RK4.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from lpf_cli.geometry.grid import Grid
@@ -39,6 +37,7 @@ class DoubleGyre(ClimateModel):
         decay = viscosity * k2**3 / (k2 + FROUDE)
         longest_substep = 1 / max(1 / (PAPER_SUBSTEP * coarseness), decay / 2)
         super().__init__(dt, longest_substep, (size, viscosity, wind))
+        self.code = (DoubleGyre, Helmholtz, differences, rk4)
         points = np.linspace(0, 1, size)
         self.grid = Grid.from_coordinates(x=points, y=points)
         self.viscosity = float(viscosity)
@@ -69,6 +68,3 @@ class DoubleGyre(ClimateModel):
     def random_image(self, state: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The gyres may change places: ψ(x, y) → −ψ(x, 1 − y)."""
         return -state[:, ::-1] if rng.integers(2) else state
-
-    def code(self) -> Sequence[object]:
-        return differences, Helmholtz, rk4

@@ -12,7 +12,6 @@ Between them the potential vorticity is zero, ∇²ψ + (f/N)² ∂²ψ/∂z² =
 with substeps of RK4. Units are kilometres, hours and kelvin.
 """
 
-from collections.abc import Sequence
 from types import MappingProxyType
 
 import numpy as np
@@ -56,6 +55,7 @@ class Sqg(ClimateModel):
         haste = size / USUAL_SIZE * max(1, jet / USUAL_JET) * (2 if all_waves else 1)
         settings = (size, all_waves, jet, relaxation_time, diffusion_time)
         super().__init__(dt, USUAL_SUBSTEP / haste, settings)
+        self.code = (Sqg, Waves, rk4)
         self.grid = Grid((size, size), periodic=True, length=LENGTH, units={"x": "km", "y": "km"})
         self._waves = waves = Waves(size, all_waves)
         k = 2 * np.pi / LENGTH
@@ -75,7 +75,7 @@ class Sqg(ClimateModel):
         longest = k * DEFORMATION_RADIUS
         wind_per_kelvin = k * PSI_PER_KELVIN / longest * np.tanh(longest / 2)
         amplitude = jet * METRES_A_SECOND / 2 / wind_per_kelvin
-        profile = -amplitude * np.cos(k * self.grid.axis_labels()["y"])
+        profile = -amplitude * np.cos(2 * np.pi * (np.arange(size) + 0.5) / size)
         self.jets = np.broadcast_to(profile[:, None], (2, size, size))
         self._jet_waves = waves.from_grid(self.jets)
 
@@ -102,6 +102,3 @@ class Sqg(ClimateModel):
     def random_image(self, state: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Any place along the jets is like any other."""
         return np.roll(state, rng.integers(self.grid.x.size), axis=-1)
-
-    def code(self) -> Sequence[object]:
-        return Waves, rk4
