@@ -2,7 +2,7 @@
 
 from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping
-from functools import reduce
+from functools import partial, reduce
 from itertools import chain
 from operator import add
 from typing import NamedTuple, cast
@@ -16,6 +16,7 @@ from lpf_cli.engine.merge import Layout, Merge, Plan
 from lpf_cli.engine.priors import Prior
 from lpf_cli.engine.reruns import Reruns
 from lpf_cli.engine.stacks import Stacks
+from lpf_cli.engine.trail import SiteMerge
 from lpf_cli.filters.base import defines
 from lpf_cli.filters.local_observations import LocalObservations
 from lpf_cli.filters.method import Method
@@ -32,6 +33,7 @@ from lpf_cli.filters.window import (
     Window,
 )
 from lpf_cli.geometry.blocks import Blocks
+from lpf_cli.messages.errors import RunError
 from lpf_cli.numerics.arrays import read_only
 from lpf_cli.numerics.streams import Purpose, stream
 
@@ -76,7 +78,7 @@ class BlockEngine(Reruns):
 
     def end_cycle(self) -> FilterState:
         """Let go of the cycle's arrays, and return what the filter remembers."""
-        self._slab = self._reweighed = None
+        self._slab = self._reweighed = self.trail = None
         parts = self.context.team.gather(self._filters.memory(self._stacks.at_home))
         return {label: changed for part in parts for label, changed in part.items()}
 
@@ -117,6 +119,7 @@ class BlockEngine(Reruns):
         adjust: Adjust | None = None,
     ) -> Analysis:
         merge, view = self._merge(window, of), self._stacks.views(window, self._stacked)
+        at_sites = self._site_merge(window, of)
 
         def answer(stack: range) -> tuple[Plan, Outcome]:
             own, seen = cast(Copy, self._filters.of(stack)), view(stack)
@@ -139,13 +142,16 @@ class BlockEngine(Reruns):
 
         def merged(stacks: tuple[range, ...]) -> tuple[Outcome, ...]:
             plans, outcomes = zip(*self.context.workers.map(answer, stacks), strict=True)
+            if at_sites:
+                for stack, plan in zip(stacks, plans, strict=True):
+                    at_sites.add(stack, plan.applied_to)
             ancestors, mix, of_members = zip(*plans, strict=True)
             joined = None if ancestors[0] is None else np.concatenate(ancestors)
             merge.add_plans(stacks, Plan(joined, np.concatenate(mix), of_members[0]))
             return outcomes
 
         rounds = self._rounds(self.members * max(self.members, 64))
-        return self._finish(window, merge, adjust, list(chain(*map(merged, rounds))))
+        return self._finish(window, merge, at_sites, adjust, list(chain(*map(merged, rounds))))
 
     def update(
         self,
@@ -157,6 +163,22 @@ class BlockEngine(Reruns):
         merge, view = self._merge(window, of), self._stacks.views(window, self._stacked)
         merge.fetch_borders()
         dtype = np.dtype(self.model.dtype if self._stacked else float)
+        at_sites = self._site_merge(window, of)
+
+        def rehearsed(stack: range, states: np.ndarray, values: np.ndarray) -> np.ndarray:
+            """Values updated as further variables. In a call of its own, with the same random
+            numbers, since scoring must not change the analysis or what the filter remembers."""
+            seen, rng = view(stack), self._rng_of(window, stack)
+            call = FilterCall(self._filters.of(stack), "update", seen)
+            wider = np.concatenate([states, values], axis=2, dtype=dtype)
+            given = wider if self._stacked else wider[0]
+            try:
+                new = call.run(
+                    lambda: step(cast(Copy, self._filters.spare(stack)), given, seen, rng)
+                )
+                return call.array(new, wider.shape)[..., states.shape[2] :]
+            except RunError:  # It takes its own variables only, which leaves the regression.
+                return values
 
         def answer(stack: range) -> tuple[np.ndarray, Outcome]:
             own, seen = cast(Copy, self._filters.of(stack)), view(stack)
@@ -165,6 +187,8 @@ class BlockEngine(Reruns):
             # Taken first, since the filter may change the states in place.
             sums = states.sum(axis=2) if self.model.passive_fields else None
             if self._stacked or seen.taper.any():
+                if at_sites:
+                    at_sites.add(stack, partial(rehearsed, stack, states))
                 given = states if self._stacked else states[0]
                 new = call.array(call.run(lambda: step(own, given, seen, rng)), states.shape)
                 new = np.require(new, dtype, ("C", "W"))
@@ -178,7 +202,7 @@ class BlockEngine(Reruns):
             return outcomes
 
         rounds = self._rounds(self._block_numbers)
-        return self._finish(window, merge, adjust, list(chain(*map(merged, rounds))))
+        return self._finish(window, merge, at_sites, adjust, list(chain(*map(merged, rounds))))
 
     def measure(
         self, window: Window, step: Callable[[LocalObservations], tuple[np.ndarray, ...]]
@@ -194,22 +218,32 @@ class BlockEngine(Reruns):
 
     def splice(self, window: Window, step: Callable[[LocalObservations], Rerun]) -> Analysis:
         merge, view = self._merge(window, None), self._stacks.views(window, stacked=True)
-        outcomes = []
+        at_sites, outcomes = self._site_merge(window, None), []
         for stack in self._stacks.mine:
             records, parameters = [], []
             for block in stack:
                 seen = view(range(block, block + 1))
                 ancestors, states = step(seen)
                 merge.add_whole(block, states)
+                if at_sites:
+                    at_sites.add(
+                        range(block, block + 1), partial(np.take, indices=ancestors, axis=1)
+                    )
                 records.append(seen.records)
                 parameters.append(window.parameters[ancestors])
             joined = {name: np.hstack([each[name] for each in records]) for name in records[0]}
             outcomes.append(Outcome(joined, np.stack(parameters), None))
-        return self._finish(window, merge, None, outcomes, follow=False)
+        return self._finish(window, merge, at_sites, None, outcomes, follow=False)
 
     def _merge(self, window: Window, of: np.ndarray | None) -> Merge:
         states = window.forecast if of is None else read_only(of)
         return Merge(self._layout, states, self.slab(states))
+
+    def _site_merge(self, window: Window, of: np.ndarray | None) -> SiteMerge | None:
+        """None if there is no trail, or the states are from before the window's end."""
+        if self.trail is None or any(of is past for past in (window.start, *window.kept.values())):
+            return None
+        return SiteMerge(self.trail, window.forecast if of is None else of, self._stacks.at_home)
 
     def _rng_of(self, window: Window, stack: range) -> np.random.Generator:
         return self.rng(Purpose.FILTER, window.cycle, stack.start)
@@ -224,6 +258,7 @@ class BlockEngine(Reruns):
         self,
         window: Window,
         merge: Merge,
+        at_sites: SiteMerge | None,
         adjust: Adjust | None,
         outcomes: list[Outcome],
         follow: bool = True,
@@ -236,6 +271,8 @@ class BlockEngine(Reruns):
                 ancestors[stack.start : stack.stop] = outcome.ancestors
             merge.follow(ancestors)
         states = merge.finish(adjust)
+        if at_sites:
+            at_sites.finish()
 
         reports = [(stack, *mine[stack][:2]) for stack in self._stacks.at_home]
         diagnostics: dict[str, np.ndarray] = {}

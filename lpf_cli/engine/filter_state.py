@@ -41,6 +41,13 @@ class BlockFilters:
             vars(own).update(copy.deepcopy({**plain, **self._remembered.get(_label(stack), {})}))
         return self._filters[stack]
 
+    def spare(self, stack: range) -> Filter:
+        """A copy of the stack's filter as it now is, whose memory counts for nothing."""
+        spare, original = copy.copy(self.of(stack)), vars(self._original)
+        own = {name: v for name, v in vars(spare).items() if v is not original.get(name)}
+        vars(spare).update(copy.deepcopy(own))
+        return spare
+
     def memory(self, stacks: Iterable[range]) -> FilterState:
         """A snapshot, which later cycles do not alter."""
         changes = {_label(stack): self._changes(self.of(stack)) for stack in stacks}

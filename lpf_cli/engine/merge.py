@@ -35,6 +35,15 @@ class Plan(NamedTuple):
     of_members: bool
     """Whether the source is the states, or else the model's roughening modes."""
 
+    def applied_to(self, values: np.ndarray) -> np.ndarray:
+        """Its effect on values (blocks, members, any), leaving out the model's modes."""
+        new = np.zeros_like(values)
+        if self.ancestors is not None:
+            new += np.take_along_axis(values, self.ancestors[..., None], axis=1)
+        if self.of_members:
+            new += self.mix @ values[:, : self.mix.shape[2]]
+        return new
+
 
 class Layout:
     """What the merges of a run share: where blocks lie among this rank's points."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from lpf_cli.engine.context import Context
 from lpf_cli.engine.priors import Prior, model_values
+from lpf_cli.engine.trail import Trail
 from lpf_cli.filters.window import Window
 from lpf_cli.models.base import basis_at, state_shape
 from lpf_cli.models.forecast import Course, Fate
@@ -24,6 +25,8 @@ class Reruns:
         self.model, self.members = context.model, context.particles
         self.mine = context.team.share(context.particles)
         self._modes: tuple[Sites, np.ndarray] | None = None
+        self.trail: Trail | None = None
+        """Set for a cycle whose analysis is scored at sites inside the window."""
 
     def course(
         self, cycle: int, start: np.ndarray, noise: np.ndarray, parameters: np.ndarray
@@ -69,13 +72,18 @@ class Reruns:
         start = window.start if start is None else start
         noise = window.noise if noise is None else noise
         parameters = window.parameters if parameters is None else parameters
-        forecast, values, fates = self.run(window, start, noise, parameters[self.mine])
+        course, trail = self.course(window.cycle, start, noise, parameters[self.mine]), self.trail
+        network = trail.network if trail else window.observations.network
+        forecast, read, fates = self.context.forecaster.advance(course, network)
+        values = trail.assimilated(read) if trail else read
         lost, fates = fates == Fate.LOST, self.gather(fates)
         if (fates == Fate.LOST).any():
             start, noise = start.copy(), noise.copy()
             start[lost], noise[lost] = window.start[lost], window.noise[lost]
             forecast[lost], values[lost] = window.forecast[lost], window.values[lost]
             parameters = np.where(fates[:, None] == Fate.LOST, window.parameters, parameters)
+        if trail:
+            trail.add_run(forecast, read, fates)
         return replace(
             window,
             start=start,

@@ -11,6 +11,7 @@ import numpy as np
 
 from lpf_cli.engine.adaptation import Adapter
 from lpf_cli.engine.filter_state import FilterState
+from lpf_cli.engine.trail import Trail
 from lpf_cli.experiment.measurements import Measurements, Stopwatch
 from lpf_cli.experiment.replacement import replace_lost
 from lpf_cli.experiment.scoring import Row
@@ -78,6 +79,7 @@ class Experiment:
         traced = setup.tracer.within(window, self.last.truth) if setup.tracer else []
         watch.lap("scores")
 
+        engine.trail = self._trail(whole, screened.used)
         window, choices, adapted = self.adapter.adapt(window, past.adapted)
         analysis = self.analyse(window)
         parameters, estimator = setup.estimator.end_cycle(window, analysis, past.estimator)
@@ -161,6 +163,12 @@ class Experiment:
                 floored = self.team.total(self.model.floor(states))
         diagnostics = {**analysis.diagnostics, "floored": floored}
         return replace(analysis, states=states, diagnostics=diagnostics)
+
+    def _trail(self, whole: Window, used: np.ndarray | None) -> Trail | None:
+        early = (whole.observations.network.steps < self.context.every).any()
+        if early and self.setup.verifier.wants_analysis:
+            return Trail(self.context, self.engine.blocks, whole, used)
+        return None
 
     def _on_members_grid(self, truth: np.ndarray | None) -> np.ndarray | None:
         known = self.setup.truth

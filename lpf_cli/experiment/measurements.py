@@ -103,7 +103,7 @@ class Measurements:
                 "analysis. Try less jitter or inflation, and check the observations' units."
             )
         self._store("analysis")
-        if self._setup.verifier.wants_analysis(self._screened):
+        if self._setup.verifier.wants_analysis:
             values = self._analysed_values(states) if moved else self._whole.values
             self._verify("analysis", values, weights)
         self.row |= scorer.invariants(states, weights, self._truth)
@@ -141,11 +141,8 @@ class Measurements:
         self.row |= cast(Row, self._setup.verifier.score(stage, *arguments))
 
     def _analysed_values(self, states: np.ndarray) -> np.ndarray:
-        """The analysis at the sites. Inside the window, that is the forecast at the observation's
-        own step plus the increment at the window's end."""
-        window, context = self._whole, self._setup.context
-        network, now = window.observations.network, context.time(window.cycle)
-        values = network.read_all(states, now)
-        if set(network.stops) <= {context.every}:
-            return values
-        return values + (window.values - network.read_all(window.forecast.copy(), now))
+        """The analysis at the sites, each at its own step."""
+        if self._engine.trail:
+            return self._engine.trail.values(states)
+        network, now = self._whole.observations.network, self._engine.time(self._whole.cycle)
+        return network.read_all(states, now)

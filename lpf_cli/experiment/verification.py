@@ -85,7 +85,8 @@ class Verifier:
         self._active = self._holds_out or not has_truth
         self._watched = self._choose(observer.sample()) if self._active else np.empty(0, int)
 
-    def wants_analysis(self, screened: Screened) -> bool:
+    @property
+    def wants_analysis(self) -> bool:
         return self._active
 
     def score(
