@@ -109,7 +109,12 @@ def test_a_users_filter_is_tuned_through_failures_and_an_interruption(lpf, tmp_p
 
 
 @pytest.mark.parametrize(
-    ("more", "series"), [("", "forecast/crps_obs"), ("obs.holdout=0.5", "analysis/holdout_crps")]
+    ("more", "series"),
+    [
+        ("", "forecast/predictive_rmse"),
+        ("obs.sigma=0.1..2", "forecast/predictive_crps"),
+        ("obs.holdout=0.5", "analysis/holdout_crps"),
+    ],
 )
 def test_real_data_are_tested_on_a_later_period(lpf, tmp_path, in_process, more, series):
     rows = [f"{k},{x},{np.sin(k / 3 + x)}" for k in range(1, 13) for x in range(4)]
@@ -120,7 +125,19 @@ def test_real_data_are_tested_on_a_later_period(lpf, tmp_path, in_process, more,
     for number, trial in enumerate(read_record(tmp_path / "t").trials, 1):
         scores = lpf_cli.load(f"t/runs/{number:03d}")[series]
         assert len(scores) == (12 if trial.stage == "test" else 8)
-        assert trial.score == pytest.approx(scores[-4:].mean())
+        power = 2 if series.endswith("rmse") else 1
+        assert trial.score**power == pytest.approx(np.mean(scores[-4:] ** power))
+
+
+@pytest.mark.parametrize("model", ["kuramoto_sivashinsky", "lorenz96"])
+def test_observations_alone_do_not_ask_for_too_much_inflation(lpf, in_process, model):
+    lpf(f"simulate model={model} cycles=150 out=twin")
+    words = f"tune model={model} filter=etkf particles=40 obs=file obs.path=twin/observations.csv"
+    assert (
+        lpf(words, "filter.inflation=1.03,1.2 filter.rotation=false threads=1 --budget 3 out=t")[0]
+        == 0
+    )
+    assert config_of("--config t/best.yaml").filter.inflation == 1.03
 
 
 def test_jobs_run_side_by_side(lpf, tmp_path):

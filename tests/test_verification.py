@@ -83,6 +83,10 @@ def test_without_a_truth_the_scores_are_those_of_the_members_at_the_sites(run):
         "forecast/crps_obs": properscoring.crps_ensemble(observed, predicted).mean(),
         "forecast/innovation_mean": innovation.mean(),
         "forecast/innovation_ratio": np.mean(innovation**2 / (predicted.var(1, ddof=1) + 1)),
+        "forecast/predictive_rmse": np.sqrt(np.mean(innovation**2)),
+        "forecast/predictive_crps": properscoring.crps_gaussian(
+            innovation, 0, np.sqrt(predicted.var(1, ddof=1) + 1)
+        ).mean(),
         "watched/observed": observed,
         "watched/analysis_mean": predicted.mean(axis=1),
         "watched/forecast_high": np.quantile(predicted, 0.95, axis=1, method="inverted_cdf"),
@@ -128,6 +132,8 @@ def test_held_out_and_rejected_values_leave_the_analysis_as_if_they_were_missing
         np.testing.assert_allclose(screened[name], missing[name], rtol=1e-10)
     assert screened["diagnostics/rejected"].sum() == 2
     assert screened["analysis/holdout_count"].sum() == strict["analysis/holdout_count"].sum() == 7
+    # Of 24 that are not held out, only the wild one escapes the forecast's score.
+    assert strict["forecast/predictive_count"].sum() == 23
 
 
 def test_a_function_from_python_serves_as_the_operator():

@@ -21,7 +21,7 @@ from lpf_cli.results.folder import JOBS, RUN_FILES, claim, make_room, new_folder
 from lpf_cli.results.reader import load
 from lpf_cli.results.variables import CHECKPOINT, CONFIG, RESULT
 from lpf_cli.tuning import BEST, FIGURE, RECORD, RUNS, outcome
-from lpf_cli.tuning.objective import PREFERRED, penalty, score, series_to_score
+from lpf_cli.tuning.objective import AGAINST_TRUTH, penalty, score, series_to_score
 from lpf_cli.tuning.planning import check_searchable, make_plan
 from lpf_cli.tuning.record import Plan, Record, read_record
 from lpf_cli.tuning.search import importances, next_round
@@ -128,9 +128,12 @@ def _run_round(folder: Path, record: Record, launcher: Launcher) -> None:
             trial.score = math.inf
         else:
             result = load(run)
-            record.series = record.series or series_to_score(result, record.plan.wanted_series)
+            searched = [axis.name for axis in record.plan.space]
+            record.series = record.series or series_to_score(
+                result, record.plan.wanted_series, searched
+            )
             trial.score = score(result, record.series, None)
-            if record.series == PREFERRED[0] and not record.plan.wanted_series:
+            if record.series == AGAINST_TRUTH and not record.plan.wanted_series:
                 trial.penalty = penalty(result)
             (run / CHECKPOINT).unlink(missing_ok=True)
         what = f"{trial.stage}, seed {trial.seed}, {outcome.as_words(trial.settings)}"

@@ -27,6 +27,10 @@ class Screened(NamedTuple):
     row: Entries
     innovation: np.ndarray
     """Observed minus the forecast's mean, for every observation."""
+    deviation: np.ndarray
+    """The standard deviation that the forecast and the noise give each innovation."""
+    wild: np.ndarray
+    """Indices of the wild values."""
 
 
 class Screen:
@@ -63,7 +67,7 @@ class Screen:
             **self._name(cycle, observations, found, distance, rejected),
         }
         chosen = None if len(counted) == len(used) else np.flatnonzero(used)
-        return Screened(chosen, (held & ~rejected).nonzero()[0], row, innovation)
+        return Screened(chosen, (held & ~rejected).nonzero()[0], row, innovation, deviation, found)
 
     def _moments(self, predicted: np.ndarray, weights: Weights) -> tuple[np.ndarray, np.ndarray]:
         """The mean Σ w h, and the variance Σ w (h − mean)² / (1 − Σ w²). Overwrites `predicted`."""

@@ -9,7 +9,7 @@ from lpf_cli.numerics.arrays import pieces
 from lpf_cli.observations.likelihood import Observations
 from lpf_cli.observations.network import Network
 from lpf_cli.observations.observer import Observer
-from lpf_cli.observations.predictive import covered, crps_and_levels, quantiles
+from lpf_cli.observations.predictive import covered, crps_and_levels, normal_crps, quantiles
 from lpf_cli.results.variables import declare
 from lpf_cli.scores.pointwise import CRPS, ERROR, survey
 
@@ -30,6 +30,13 @@ VARIABLES = {
         "forecast",
         "cycle",
         innovation_ratio="innovation² over forecast variance plus σ², one if calibrated",
+    ),
+    **declare(
+        "forecast/predictive_",
+        "cycle field",
+        rmse="root mean square innovation, rejected observations included",
+        crps="CRPS of a normal law with the mean and variance of forecast plus noise",
+        count="observations that are neither held out nor wild",
     ),
     **declare(
         "wild",
@@ -106,6 +113,8 @@ class Verifier:
         scores: Entries = {}
         if not self.has_truth:
             scores |= self._against_used(observations, predicted, share, used)
+        if not self.has_truth and stage == "forecast":
+            scores |= self._predictive(observations, screened)
         if self._holds_out:
             scores |= self._against_held(observations, predicted, share, screened.held)
         row = {f"{stage}/{name}": value for name, value in scores.items()}
@@ -157,6 +166,21 @@ class Verifier:
         error, crps = maps[ERROR, 0], maps[CRPS, 0]
         _, (mean, square, crps) = self._means(seen.sites.field[mine], -error, error**2, crps)
         return {"innovation_mean": mean, "innovation_rms": np.sqrt(square), "crps_obs": crps}
+
+    def _predictive(self, seen: Observations, screened: Screened) -> Entries:
+        """Rejected observations count, or a filter could improve its score by rejecting more."""
+        counts = ~seen.network.held
+        counts[screened.wild] = False
+        mine = np.flatnonzero(counts)[self.team.share(int(counts.sum()))]
+        innovation = screened.innovation[mine]
+        count, (square, crps) = self._means(
+            seen.sites.field[mine], innovation**2, normal_crps(innovation, screened.deviation[mine])
+        )
+        return {
+            "predictive_rmse": np.sqrt(square),
+            "predictive_crps": crps,
+            "predictive_count": count,
+        }
 
     def _against_held(
         self, seen: Observations, predicted: np.ndarray, share: np.ndarray, held: np.ndarray

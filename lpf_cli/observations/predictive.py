@@ -1,6 +1,7 @@
 """What a weighted ensemble predicts for observations, their own noise included."""
 
 import numpy as np
+import scipy
 
 from lpf_cli.observations.noises import Noise
 
@@ -46,6 +47,13 @@ def crps_and_levels(
     crps = 2 * (np.maximum(excess, 0).sum(axis=1) - excess @ LEVELS) / POINTS
     below, up_to = (np.count_nonzero(side, axis=1) / POINTS for side in (excess < 0, excess <= 0))
     return crps, below, up_to
+
+
+def normal_crps(error: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+    """The CRPS of a normal law with that standard deviation, whose mean is off by `error`."""
+    z = error / (np.sqrt(2) * deviation)
+    spread = deviation * (np.sqrt(2) * np.exp(-z * z) - 1) / np.sqrt(np.pi)
+    return error * scipy.special.erf(z) + spread
 
 
 def covered(below: np.ndarray, up_to: np.ndarray, band: np.ndarray) -> np.ndarray:

@@ -49,8 +49,9 @@ def ratio_of(name: str, read: Callable[[str], np.ndarray], particles: int) -> Ra
             # The paper's plain mean stands while the truth keeps well away from zero.
             dips = (size < NEAR_ZERO * Ratio.of(size).pooled(lambda a: a.sum(axis=0))).any(axis=0)
             return Ratio.of(np.where(dips, top, values), np.where(dips, size, 1.0))
-        if score in ("holdout_rmse", "holdout_crps", "holdout_coverage_90"):
-            count, power = read(f"{stage}/holdout_count"), 0.5 if score == "holdout_rmse" else 1
+        kind, _, measure = score.partition("_")
+        if stage in STAGES and kind in ("holdout", "predictive") and measure != "count":
+            count, power = read(f"{stage}/{kind}_count"), 0.5 if measure == "rmse" else 1
             return Ratio.of(values ** (1 / power) * count, count, power)
         if score == "innovation_ratio":
             count = read("diagnostics/observations")

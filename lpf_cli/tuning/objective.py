@@ -1,19 +1,30 @@
 """The one number that a search makes small."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
 from lpf_cli.messages.errors import InputError, suggest
 from lpf_cli.results.reader import Result
 
-PREFERRED = ("analysis/rmse_mean", "analysis/holdout_crps", "forecast/crps_obs")
-"""Against the truth, or held-out observations, or those that a forecast has not yet seen. An
-analysis's fit to the observations that it used is no score: it rewards copying them."""
+AGAINST_TRUTH = "analysis/rmse_mean"
 SAFE_SPREAD, MOST_PENALTY = 1.1, 1.2
 
 
-def series_to_score(result: Result, wanted: str | None) -> str:
+def _preferred(searched: Collection[str]) -> tuple[str, ...]:
+    """Against the truth, or held-out observations, or those that a forecast has not yet seen.
+
+    An analysis's fit to the observations that it used is no score: it rewards copying them. Nor is
+    `crps_obs`, which rewards a spread as wide as the noise. The forecast's mean square innovation
+    is its true one plus the noise's, whatever σ is said to be; so to choose σ takes a CRPS.
+    """
+    measure = "crps" if any(name.startswith("obs.") for name in searched) else "rmse"
+    forecast = f"forecast/predictive_{measure}", "forecast/innovation_rms"  # Older runs have this.
+    return AGAINST_TRUTH, "analysis/holdout_crps", *forecast
+
+
+def series_to_score(result: Result, wanted: str | None, searched: Collection[str]) -> str:
     """The name of the series, once a run shows which there are."""
     usable = [
         name
@@ -23,7 +34,7 @@ def series_to_score(result: Result, wanted: str | None) -> str:
         and np.any(result[name] > 0)
         and not np.any(result[name] < 0)
     ]
-    for name in (wanted, f"analysis/{wanted}") if wanted else PREFERRED:
+    for name in (wanted, f"analysis/{wanted}") if wanted else _preferred(searched):
         if name in usable:
             return name
     if wanted:
