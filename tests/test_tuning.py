@@ -9,7 +9,8 @@ from lpf_cli.cli import single
 from lpf_cli.cli.launch import Launcher
 from lpf_cli.config.storage import to_yaml
 from lpf_cli.messages.errors import RunError
-from lpf_cli.tuning.objective import penalty
+from lpf_cli.tuning import outcome
+from lpf_cli.tuning.objective import overconfident, penalty
 from lpf_cli.tuning.record import Plan, Record, read_record
 from lpf_cli.tuning.search import importances, next_round
 from lpf_cli.tuning.space import Dimension
@@ -26,13 +27,14 @@ class Nudging(lpf_cli.Filter):
 """
 
 
-def searched(space, error, seed=0, budget=40):
+def searched(space, error, seed=0, budget=40, split=None, alarm=lambda trial: False):
     """The record of a search in which `error(settings, seed)` stands in for a run."""
     text = to_yaml(config_of(f"model=linear seed={seed}"))
-    record = Record(Plan(text, text, space, False, None, None), budget, 4)
+    record = Record(Plan(text, text, space, False, split, None), budget, 4)
     while trials := next_round(record):
         for trial in trials:
             trial.score = error(trial.settings, trial.seed - seed) if trial.settings else 9.0
+            trial.overconfident = alarm(trial)
         record.trials += trials
     return record
 
@@ -58,6 +60,61 @@ def test_a_lucky_leader_is_found_out_and_no_setting_is_tried_twice():
     record = searched([Dimension("a", low=1, high=5, whole=True)], error)
     assert record.best == {"a": 2}
     assert len(record.at("search")) == 1 + 5
+
+
+FIVE = [Dimension("a", low=1, high=5, whole=True)]
+
+
+@pytest.mark.parametrize("split", [None, 8])
+@pytest.mark.parametrize("lost", [math.inf, 30.0])
+def test_a_winner_that_diverges_in_the_test_gives_way_to_the_next_that_does_not(lost, split):
+    def error(settings, seed):
+        return lost if (settings["a"], seed) in [(1, 7), (2, 7), (3, 9)] else settings["a"]
+
+    record = searched(FIVE, error, split=split)
+    assert record.best == {"a": 4}
+    assert [len(record.runs({"a": a}, "test")) for a in range(1, 6)] == [5, 1, 5, 5, 0]
+    assert "(a=1) diverged on test seed 7. best.yaml has the next" in next(outcome.cautions(record))
+    heading, best, diverged, _ = outcome.table(record)
+    assert (heading[4], best[4], diverged[4]) == ("seed 7", "4", outcome.as_text(lost))
+
+
+def test_a_divergence_that_the_noise_hides_from_the_score_shows_in_the_runs_health(run):
+    def lost(settings, seed):
+        return settings == {"a": 1} and seed == 6
+
+    def error(settings, seed):
+        return 1.4 if lost(settings, seed) else 1 + settings["a"] / 100
+
+    assert searched(FIVE, error, alarm=lambda t: lost(t.settings, t.seed)).best == {"a": 2}
+    assert searched(FIVE, error, alarm=lambda t: True).best == {"a": 1}
+    words = "model=lorenz96 filter=etkf filter.inflation=1.05 cycles=150 threads=1"
+    assert [overconfident(run(words, f"particles={n}")) for n in (5, 40)] == [True, False]
+
+
+def test_a_winner_stays_if_the_others_diverge_too_or_are_worse_throughout():
+    def error(settings, seed):
+        return 20 if settings["a"] == 5 else 10 if seed == 5 else settings["a"]
+
+    record = searched(FIVE, error)
+    assert record.best == {"a": 1}
+    assert "best.yaml keeps it" in next(outcome.cautions(record))
+
+
+def test_a_harder_period_is_no_divergence():
+    record = searched(FIVE, lambda settings, seed: settings["a"] * (3 if seed > 4 else 1), split=8)
+    assert not record.diverged(record.winner)
+
+
+def test_the_file_and_the_output_have_the_stand_in(lpf, tmp_path, in_process):
+    fragile = NUDGING.replace("self.gain < 1.5", "self.gain < 1 or seen.cycle < 11")
+    (tmp_path / "mine.py").write_text(fragile)
+    lpf("simulate model=linear model.size=4 obs.sigma=0.01 cycles=12 out=twin")
+    files = "obs=file obs.path=twin/observations.csv truth=twin/truth.h5"
+    status, out, _ = lpf(TINY, files, "filter=mine.py:Nudging filter.gain=0.3,0.6,1.0 --budget 4")
+    assert status == 0
+    assert "(filter.gain=1) diverged on test seeds 5, 6" in out
+    assert config_of("--config t/best.yaml").filter.extra["gain"] == 0.6
 
 
 def test_a_narrow_ensemble_is_ranked_as_worse_up_to_a_cap(run):

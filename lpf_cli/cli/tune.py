@@ -21,7 +21,7 @@ from lpf_cli.results.folder import JOBS, RUN_FILES, claim, make_room, new_folder
 from lpf_cli.results.reader import load
 from lpf_cli.results.variables import CHECKPOINT, CONFIG, RESULT
 from lpf_cli.tuning import BEST, FIGURE, RECORD, RUNS, outcome
-from lpf_cli.tuning.objective import AGAINST_TRUTH, penalty, score, series_to_score
+from lpf_cli.tuning.objective import AGAINST_TRUTH, overconfident, penalty, score, series_to_score
 from lpf_cli.tuning.planning import check_searchable, make_plan
 from lpf_cli.tuning.record import Plan, Record, read_record
 from lpf_cli.tuning.search import importances, next_round
@@ -133,6 +133,7 @@ def _run_round(folder: Path, record: Record, launcher: Launcher) -> None:
                 result, record.plan.wanted_series, searched
             )
             trial.score = score(result, record.series, None)
+            trial.overconfident = overconfident(result)
             if record.series == AGAINST_TRUTH and not record.plan.wanted_series:
                 trial.penalty = penalty(result)
             (run / CHECKPOINT).unlink(missing_ok=True)
@@ -150,7 +151,7 @@ def _search(folder: Path, record: Record, launcher: Launcher) -> None:
         if all(trial.score is not None for trial in record.trials):
             break
         _run_round(folder, record, launcher)
-    if math.inf in record.scores(record.best, "search", "confirm"):
+    if math.inf in record.scores(record.winner, "search", "confirm"):
         raise RunError(f"Every setting failed on some seed. The logs are in {folder / RUNS}.")
     write_text(folder / BEST, outcome.best_config(record))
     with page_style():

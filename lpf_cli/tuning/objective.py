@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from lpf_cli.messages.errors import InputError, suggest
+from lpf_cli.results.health import alarms
 from lpf_cli.results.reader import Result
 
 AGAINST_TRUTH = "analysis/rmse_mean"
@@ -50,6 +51,12 @@ def score(result: Result, series: str, spinup: int | None) -> float:
     means = np.atleast_1d(result.time_mean(series, spinup))
     means = means[means > 0]
     return float(np.exp(np.log(means).mean())) if len(means) else math.inf
+
+
+def overconfident(result: Result) -> bool:
+    """Whether the run's health says so. Without a truth, the noise hides most of a divergence from
+    the score."""
+    return any(alarm.word == "overconfident" for alarm in alarms(result))
 
 
 def penalty(result: Result) -> float:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from lpf_cli.config.storage import to_yaml
 from lpf_cli.keys.dotted import Settings
 from lpf_cli.results.comparison import show
+from lpf_cli.tuning import BEST
 from lpf_cli.tuning.record import Record
 
 NEAR_AN_END = 0.05
@@ -32,26 +33,39 @@ def heading(record: Record) -> str:
     return f"Best: {as_words(record.best)}\n{record.series} on {unseen} the search did not see:"
 
 
-def tested(record: Record) -> dict[str, list[float]]:
-    named: dict[str, Settings] = (
-        {"best": record.best, "start": {}} if record.best else {"start": {}}
-    )
-    return {name: record.scores(settings, "test") for name, settings in named.items()}
-
-
 def table(record: Record) -> list[list[str]]:
-    seeds = [trial.seed for trial in record.at("test") if trial.settings == record.best]
+    seeds = [trial.seed for trial in record.runs(record.best, "test")]
+    named: dict[str, Settings] = {"best": record.best} if record.best else {}
+    if record.winner and record.winner != record.best:
+        named["diverged"] = record.winner
     rows = [["", "mean", *(f"seed {seed}" for seed in seeds)]]
-    for name, scores in tested(record).items():
-        scores = scores[: len(seeds)]
+    named["start"] = {}
+    for name, settings in named.items():
+        scores = record.scores(settings, "test")[: len(seeds)]
         rows.append([name, *map(as_text, [statistics.fmean(scores), *scores])])
     return rows
 
 
+def _divergence(record: Record) -> Iterator[str]:
+    if not (seeds := record.diverged(record.winner)):
+        return
+    where = f"test seed{'s' * (len(seeds) > 1)} {', '.join(map(str, seeds))}"
+    finding = f"The search's winner ({as_words(record.winner)}) diverged on {where}."
+    if record.best == record.winner:
+        yield (
+            f"{finding} No other setting was both safe and better there, so {BEST} keeps it. Tune "
+            "over more cycles or wider ranges, or with more particles."
+        )
+    else:
+        yield (
+            f"{finding} {BEST} has the next best that did not ({as_words(record.best)}). The "
+            "test thus took part in the choice, so its scores are a little too kind."
+        )
+
+
 def cautions(record: Record) -> Iterator[str]:
+    yield from _divergence(record)
     best, start = record.scores(record.best, "test"), record.scores({}, "test")
-    if max(best) > 2 * statistics.median(best) or math.inf in best:
-        yield "The best settings do far worse on some seeds. Tune over more cycles."
     if record.best and sum(b - s for b, s in zip(best, start, strict=False)) >= 0:
         yield "The best settings do no better than the start on this test."
     for axis in record.plan.space if record.best else ():

@@ -18,6 +18,8 @@ from lpf_cli.tuning import RECORD
 from lpf_cli.tuning.space import Dimension
 
 Stage = Literal["search", "confirm", "test"]
+DIVERGED = 2.0
+"""A score so many times the usual one is more than the luck of a seed."""
 
 
 @dataclass
@@ -29,6 +31,7 @@ class Trial:
     score: float | None = None
     """None until it has run, and infinite if it failed."""
     penalty: float = 1.0
+    overconfident: bool = False
 
     @property
     def cost(self) -> float:
@@ -72,8 +75,13 @@ class Record:
     def at(self, *stages: Stage) -> list[Trial]:
         return [trial for trial in self.trials if trial.stage in stages]
 
+    def runs(self, settings: Settings, *stages: Stage) -> list[Trial]:
+        """In the order of their seeds."""
+        trials = (trial for trial in self.at(*stages) if trial.settings == settings)
+        return sorted(trials, key=lambda trial: trial.seed)
+
     def scores(self, settings: Settings, *stages: Stage) -> list[float]:
-        return [t.score or math.inf for t in self.at(*stages) if t.settings == settings]
+        return [trial.score or math.inf for trial in self.runs(settings, *stages)]
 
     def ranked(self, *stages: Stage) -> list[Settings]:
         """The candidates, best first: those tried on most seeds, by their mean cost."""
@@ -86,8 +94,42 @@ class Record:
         return sorted(tried, key=standing)
 
     @property
-    def best(self) -> Settings:
+    def winner(self) -> Settings:
+        """Before the test."""
         return self.ranked("search", "confirm")[0]
+
+    @property
+    def best(self) -> Settings:
+        """The winner or, if it diverges in the test, the next that has not diverged so far.
+
+        That one must also beat the winner's worst score, or a steadily bad setting would pass.
+        """
+        winner, *others = self.ranked("search", "confirm")
+        if not self.diverged(winner):
+            return winner
+        worst = max(self.scores(winner, "test"))
+        for settings in others:
+            sound = math.inf not in self.scores(settings, "search", "confirm")
+            better = all(score < worst for score in self.scores(settings, "test"))
+            if sound and better and not self.diverged(settings):
+                return settings
+        return winner
+
+    def diverged(self, settings: Settings) -> list[int]:
+        """The test's seeds on which a candidate failed, or did far worse than is usual for it."""
+        if not (tests := self.runs(settings, "test")):
+            return []
+        if self.plan.split is None:
+            usual = statistics.median(self.scores(settings, "search", "confirm"))
+        else:  # A later period may be harder for every setting.
+            usual = min(self.scores(settings, "test"))
+        # An alarm that the winner always raises tells of too small a σ, or too few members.
+        telling = not all(t.overconfident for t in self.runs(self.winner, "search", "confirm"))
+        return [
+            trial.seed
+            for trial in tests
+            if (trial.score or math.inf) >= DIVERGED * usual or (telling and trial.overconfident)
+        ]
 
     def save(self, folder: Path) -> None:
         write_text(folder / RECORD, yaml.safe_dump(dataclasses.asdict(self), sort_keys=False))

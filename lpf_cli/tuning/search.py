@@ -2,12 +2,13 @@
 
 search   a Latin hypercube, then Optuna's Parzen estimator, all on one seed to compare fairly
 confirm  the leaders on further seeds: the lowest errors lie next to where a filter is lost
-test     the winner and the start on seeds, and any period, that took no part in the choice
+test     the winner and the start on seeds, and any period, that took no part in the choice;
+         if the winner diverges there, the next best in turn, until one does not
 """
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import optuna
@@ -115,14 +116,19 @@ def next_round(record: Record) -> list[Trial]:
         if trials := [Trial("search", settings, seed) for _, settings in wanted]:
             return trials
 
-    def missing(stage: Stage, candidates: list[Settings], offsets: range) -> list[Trial]:
+    def missing(stage: Stage, candidates: list[Settings], offsets: Sequence[int]) -> list[Trial]:
         done = [(trial.settings, trial.seed) for trial in record.at(stage)]
         pairs = [(settings, seed + offset) for settings in candidates for offset in offsets]
         return [Trial(stage, *pair) for pair in pairs if pair not in done]
 
     testing = TESTING[: max(2, record.budget // 8)]
-    return missing("confirm", record.ranked("search")[:leaders], CONFIRMING) or missing(
-        "test", [record.best, {}] if record.best else [{}], testing
+    winner = record.winner
+    return (
+        missing("confirm", record.ranked("search")[:leaders], CONFIRMING)
+        or missing("test", [winner, {}] if winner else [{}], testing)
+        # The winner's bad seeds first: its neighbours often share them, and then cost one run.
+        or missing("test", [record.best], [bad - seed for bad in record.diverged(winner)])
+        or missing("test", [record.best], testing)
     )
 
 
