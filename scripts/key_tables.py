@@ -16,7 +16,7 @@ from lpf_cli.results.comparison import show
 PAGE = Path(__file__).parents[1] / "docs" / "keys.md"
 HEADINGS = {
     "The run": (),
-    "The model": ("model", "regime", "truth_model", "estimate"),
+    "The model": ("model", "regime", "truth_model", "estimate", "bounds"),
     "Observations": ("obs",),
     "The filter": ("filter", "jitter"),
 }

@@ -58,6 +58,7 @@ EXAMPLES = {
     "time_unit": "time_unit=days",
     "estimate.forcing.min": "estimate.forcing.min=7.5",
     "truth_model.KEY": "truth_model.speed=0.1",
+    "bounds.FIELD": "bounds.x=[0,null]",
 }
 """Where no other value follows from a key's type. The last word sets the key."""
 ELSEWHERE = (

@@ -17,6 +17,7 @@ from lpf_cli.keys.declaration import (
     Needs,
     at_least,
     between,
+    by_field,
     group,
     key,
     mirror,
@@ -26,6 +27,7 @@ from lpf_cli.keys.declaration import (
 from lpf_cli.keys.dotted import flatten
 from lpf_cli.keys.parsing import build, plain
 from lpf_cli.messages.errors import InputError
+from lpf_cli.models.bounds import Pair, read_pair
 from lpf_cli.models.keys import MODELS, ModelKeys, Regime
 from lpf_cli.observations.keys import OBSERVING
 from lpf_cli.plugins.usercode import is_source
@@ -88,6 +90,9 @@ class Config:
     jitter: Any = group(JITTERS, JITTERING)
     estimate: Mapping[str, Prior] = sections(Prior)
     truth_model: Mapping[str, Any] = mirror("model", "model.KEY, for the truth alone", TWIN)
+    bounds: Mapping[str, Pair] = by_field(
+        read_pair, "[low,high] of a field, in place of the model's; null: no bound"
+    )
     particles: int = key(50, "ensemble size (N)", at_least(2))
     cycles: int | None = key(
         None, "cycles to run; null: as many as the files hold, or 100", at_least(1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from lpf_cli.compute.team import Team
 from lpf_cli.compute.workers import Workers
 from lpf_cli.models.base import Model
+from lpf_cli.models.bounds import Bounds
 from lpf_cli.models.forecast import Forecaster
 
 
@@ -18,6 +19,7 @@ class Context:
     seed: int
     every: int
     """Model steps in a cycle."""
+    bounds: Bounds
 
     def first_step(self, cycle: int) -> int:
         """The steps taken before a cycle's window."""

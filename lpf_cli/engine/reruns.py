@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from lpf_cli.engine.bounds import hold, hold_alone, offences
 from lpf_cli.engine.context import Context
 from lpf_cli.engine.priors import Prior, model_values
 from lpf_cli.engine.trail import Trail
+from lpf_cli.filters.weights import Weights
 from lpf_cli.filters.window import Window
 from lpf_cli.models.base import basis_at, state_shape
 from lpf_cli.models.forecast import Course, Fate
@@ -44,10 +46,27 @@ class Reruns:
         # Accumulated in float64, the mean rounds alike however ranks share the members.
         return self.context.team.total(members.sum(axis=0, dtype=float)) / self.members
 
-    def mended(self, states: np.ndarray) -> np.ndarray:
-        self.model.constrain(states)
-        if self.context.forecaster.rescue:
-            self.model.floor(states)
+    def mended(
+        self,
+        states: np.ndarray,
+        forecast: np.ndarray | None = None,
+        weights: Weights | None = None,
+        counts: dict[str, int] | None = None,
+    ) -> np.ndarray:
+        context, floored = self.context, 0
+        analysed = forecast is None or not np.may_share_memory(states, forecast)
+        if analysed:
+            self.model.constrain(states)
+        # Bounds go before the floor, which would clip what they can mend without bias.
+        if found := offences(context, states):
+            states = states if analysed else states.copy()
+            hold(context, states, found, forecast, weights.normalised if weights else None)
+        if analysed and context.forecaster.rescue:
+            floored = self.model.floor(states)
+        if counts is not None:
+            counts["floored"] = context.team.total(floored)
+            if context.bounds:
+                counts["bounded_points"] = sum(map(len, found.values()))
         return states
 
     def run(
@@ -60,7 +79,8 @@ class Reruns:
         self, cycle: int, start: np.ndarray, noise: np.ndarray, parameters: np.ndarray
     ) -> np.ndarray:
         course = self.course(cycle, start, noise, parameters[self.mine])
-        return self.context.forecaster.advance(course).states
+        states = self.context.forecaster.advance(course).states
+        return self.mended(states, forecast=states)
 
     def rerun(
         self,
@@ -98,6 +118,7 @@ class Reruns:
         network, forecaster = window.observations.network, self.context.forecaster
         paths = paths[self.context.team.share(len(paths))]
         state, centre = state.astype(self.model.dtype), window.parameters.mean(axis=0)
+        hold_alone(self.context, state[None])  # A mean may round to beyond its members.
         values = np.empty((len(paths), len(network)), self.model.dtype)
 
         def task(batch: slice) -> None:

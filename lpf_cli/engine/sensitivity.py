@@ -16,6 +16,7 @@ import numpy as np
 import scipy
 
 from lpf_cli.engine.blockwise import BlockEngine
+from lpf_cli.engine.bounds import hold_alone
 from lpf_cli.engine.stacks import padded_entries
 from lpf_cli.filters.window import Window
 from lpf_cli.geometry.blocks import Neighbourhoods
@@ -41,6 +42,8 @@ def forecast(
     start = engine.mean(window.start) + np.concatenate([sensitivity, -sensitivity])
     start = np.ascontiguousarray(start, model.dtype)
     model.constrain(start)
+    for first in range(count):  # Pair by pair, so that each stays centred on the mean.
+        hold_alone(engine.context, start[first::count])
     model.floor(start)
     parameters = window.parameters.mean(axis=0) + np.concatenate([root, -root])
     calm = np.zeros((2 * count, *window.noise.shape[1:]))

@@ -12,6 +12,7 @@ import numpy as np
 from lpf_cli.engine.adaptation import Adapter
 from lpf_cli.engine.filter_state import FilterState
 from lpf_cli.engine.trail import Trail
+from lpf_cli.experiment import ranges
 from lpf_cli.experiment.measurements import Measurements, Stopwatch
 from lpf_cli.experiment.replacement import replace_lost
 from lpf_cli.experiment.scoring import Row
@@ -35,6 +36,7 @@ class Remembered(NamedTuple):
     truths: list[np.ndarray]
     """The last few, latest last, to score a smoother by."""
     adapted: dict[str, np.ndarray]
+    signs: dict[str, np.ndarray]
 
 
 class Experiment:
@@ -44,7 +46,7 @@ class Experiment:
         self.setup, self.context, self.engine = setup, setup.context, setup.engine
         self.model, self.team = self.context.model, self.context.team
         self.last, self.adapter = start, Adapter(setup.filter, setup.engine)
-        fresh = Remembered(setup.estimator.initial(), 0, {}, {}, {}, [], {})
+        fresh = Remembered(setup.estimator.initial(), 0, {}, {}, {}, [], {}, {})
         self.remembered = Remembered._make((fresh._asdict() | dict(start.memory)).values())
         self.engine.restore(self.remembered.filter)
 
@@ -93,13 +95,21 @@ class Experiment:
         if self.wants_snapshot(number):
             measured.snapshot(analysis, innovations)
             measured.row["snapshot"] = number
-        row = measured.row | setup.estimator.row(parameters)
+        strays, signs = ranges.watch(self.context, window, analysis.states, truth, past.signs)
+        row = measured.row | setup.estimator.row(parameters) | strays
         if setup.tracer and truth is not None:
             traced += setup.tracer.at_analysis(window, analysis, truth, row["analysis/rb"])
         watch.lap("scores")
 
         self.remembered = Remembered(
-            parameters, past.origin, engine.end_cycle(), estimator, innovations, truths, adapted
+            parameters,
+            past.origin,
+            engine.end_cycle(),
+            estimator,
+            innovations,
+            truths,
+            adapted,
+            signs,
         )
         self.last = Checkpoint(
             number, analysis.states, analysis.weights.log, true_state, analysis.kept
@@ -151,17 +161,15 @@ class Experiment:
 
     def analyse(self, window: Window) -> Analysis:
         """The filter's analysis, brought within the model's constraints."""
-        chosen, floored = self.setup.filter, 0
+        chosen, counts = self.setup.filter, dict[str, int]()
         act = chosen.analyse if len(window.observations) else chosen.idle
         analysis = act(window, self.engine)
         states = analysis.states.view()
         states.flags.writeable = True  # The filter is done with them, and models may need that.
         if analysis.states is not window.forecast:
             self.adapter.restrain(window, states)
-            self.model.constrain(states)
-            if self.setup.config.rescue:
-                floored = self.team.total(self.model.floor(states))
-        diagnostics = {**analysis.diagnostics, "floored": floored}
+        states = self.engine.mended(states, window.forecast, analysis.weights, counts)
+        diagnostics = {**analysis.diagnostics, **counts}
         return replace(analysis, states=states, diagnostics=diagnostics)
 
     def _trail(self, whole: Window, used: np.ndarray | None) -> Trail | None:

@@ -31,6 +31,7 @@ from lpf_cli.filters.method import Diagnostic, Method, Problem
 from lpf_cli.geometry.grid import CENTRE
 from lpf_cli.messages.errors import InputError, existing, remark
 from lpf_cli.models.base import Model, field_offset, state_shape
+from lpf_cli.models.bounds import Bounds, bounds_of
 from lpf_cli.models.checks import check_behaviour
 from lpf_cli.models.forecast import Forecaster
 from lpf_cli.models.pool import PooledForecaster
@@ -126,13 +127,14 @@ def prepare(config: Config, team: Team, stop: threading.Event | None = None) -> 
     _check_choices(config, team)
     keep_freed_memory()
     model = config.model.build(config.regime)
+    bounds = bounds_of(model, config.bounds)
     chosen = config.filter.settled(Problem(model, config.particles, config.jitter, team.size))
     check_memory(config, model, chosen, team)
     blocks = chosen.blocks(model.grid)
     model.block_cells = int(np.diff(blocks.cover.start).max())
     if config.model.name == "custom":
         check_behaviour(model)
-    context = _context(config, model, team, stop)
+    context = _context(config, model, bounds, team, stop)
     priors = {name: Prior.of(model, name, keys) for name, keys in config.estimate.items()}
     engine = BlockEngine(context, chosen, blocks, priors)
     estimator = Estimator(engine)
@@ -187,7 +189,9 @@ def _check_choices(config: Config, team: Team) -> None:
         )
 
 
-def _context(config: Config, model: Model, team: Team, stop: threading.Event | None) -> Context:
+def _context(
+    config: Config, model: Model, bounds: Bounds, team: Team, stop: threading.Event | None
+) -> Context:
     small = config.particles * len(model.fields) * model.grid.points < WORTH_A_THREAD
     cores = config.threads or team.cores()
     workers = Workers(1 if small else cores)
@@ -197,7 +201,7 @@ def _context(config: Config, model: Model, team: Team, stop: threading.Event | N
         build = partial(config.model.build, config.regime)
         forecaster = PooledForecaster(model, build, cores, config.rescue, stop)
     return Context(
-        model, forecaster, workers, team, config.particles, config.seed, config.obs.every
+        model, forecaster, workers, team, config.particles, config.seed, config.obs.every, bounds
     )
 
 

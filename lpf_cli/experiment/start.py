@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from lpf_cli.experiment.ranges import out_of_bounds
 from lpf_cli.experiment.setup import Setup
+from lpf_cli.filters.weights import Weights
 from lpf_cli.messages.errors import remark
 from lpf_cli.models.base import state_shape
 from lpf_cli.models.climate import first_state
@@ -15,7 +17,7 @@ USUAL_SIZES = (0.2, 1e4)
 
 def initial_state(setup: Setup) -> Checkpoint:
     if setup.origin is not None:
-        return setup.origin
+        return _bounded(setup, setup.origin)
     context = setup.context
     truth = setup.truth.initial() if setup.truth else None
     if setup.initial is None:
@@ -26,7 +28,18 @@ def initial_state(setup: Setup) -> Checkpoint:
         _warn_of_identical_members(setup)
     if _has_default_sigma(setup):
         _check_units(setup, states)
-    return Checkpoint(0, states, np.zeros(context.particles), truth)
+    return _bounded(setup, Checkpoint(0, states, np.zeros(context.particles), truth))
+
+
+def _bounded(setup: Setup, start: Checkpoint) -> Checkpoint:
+    context, states = setup.context, start.states
+    for field, count in zip(context.model.fields, out_of_bounds(context, states), strict=True):
+        if count:
+            remark(
+                f"{count} of the {context.particles} first members have {field} out of bounds, and "
+                f"were brought within them. If such values are sound, widen bounds.{field}."
+            )
+    return start._replace(states=setup.engine.mended(states, states, Weights(start.log_weights)))
 
 
 def _drawn(setup: Setup) -> np.ndarray:

@@ -131,8 +131,19 @@ class Engine(Protocol):
     def total(self, parts: Mapping[int, np.ndarray]) -> np.ndarray:
         """The sum over all stacks, given those of `each`."""
 
-    def mended(self, states: np.ndarray) -> np.ndarray:
-        """Newly merged states, brought within the model's constraints in place."""
+    def mended(
+        self,
+        states: np.ndarray,
+        forecast: np.ndarray | None = None,
+        weights: Weights | None = None,
+        counts: dict[str, int] | None = None,
+    ) -> np.ndarray:
+        """Newly merged members, brought in place within the constraints, bounds and floor.
+
+        Every process must call it. `forecast` is what they were made from, and says how many may
+        lie on a bound. If they are the forecast itself, only the bounds act, and on a copy.
+        `counts` gains the diagnostics of what was done.
+        """
 
     def reweighed(self, window: Window) -> Weights:
         """The window's weights times the likelihood of all its observations."""

@@ -84,6 +84,11 @@ def sections(cls: type[T]) -> dict[str, T]:
     return dataclasses.field(default_factory=dict, metadata={"each": cls})
 
 
+def by_field(read: Callable[[str, object], T], meaning: str) -> dict[str, T]:
+    """A value for any of the model's fields. `read` checks one, given its dotted name."""
+    return dataclasses.field(default_factory=dict, metadata={"read": read, "meaning": meaning})
+
+
 def mirror(of: str, meaning: str, needs: Needs | None = None) -> Settings:
     """Other values for some keys of the section `of`."""
     metadata = {"mirrors": of, "meaning": meaning, "needs": needs}

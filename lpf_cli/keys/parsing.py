@@ -116,6 +116,8 @@ def declared(cls: type, prefix: str = "") -> Iterator[tuple[str, str, Field]]:
             yield from declared(cast(type, field.type), f"{name}.")
         elif "each" in field.metadata:
             yield from declared(field.metadata["each"], f"{name}.NAME.")
+        elif "read" in field.metadata:
+            yield f"{name}.FIELD", "", field
         elif "mirrors" in field.metadata:
             yield f"{name}.KEY", "", field
         elif "meaning" in field.metadata:
@@ -125,7 +127,7 @@ def declared(cls: type, prefix: str = "") -> Iterator[tuple[str, str, Field]]:
 def _unknown(name: str, root: type) -> UnknownKey:
     top, *inner = name.split(".")
     leaf, own = (inner or [top])[-1], inner[0] if inner else "NAME"
-    known = [(other.replace("NAME", own), choice) for other, choice, _ in declared(root)]
+    known = [(re.sub("NAME|FIELD", lambda _: own, k), choice) for k, choice, _ in declared(root)]
     if owners := [choice for other, choice in known if other == name]:
         return UnknownKey(name, f"{name} does not apply here: it is for {top}={'|'.join(owners)}.")
     names = [other for other, _ in known] + list(fields_of(root))
@@ -165,6 +167,9 @@ def build(cls: type[T], values: object, prefix: str = "", root: type | None = No
         elif each := field.metadata.get("each"):
             named = _mapping(dotted, value, f"NAME.{'|'.join(fields_of(each))}")
             given[name] = {k: build(each, v, f"{dotted}.{k}.", root) for k, v in named.items()}
+        elif read := field.metadata.get("read"):
+            named = _mapping(dotted, value, "FIELD, for a field of the model")
+            given[name] = {k: read(f"{dotted}.{k}", v) for k, v in named.items()}
         elif of := field.metadata.get("mirrors"):
             given[name] = _mapping(dotted, value, f"KEY, for any {of}.KEY")
         else:

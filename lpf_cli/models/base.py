@@ -53,6 +53,8 @@ class Model(ABC):
     """Attributes, each a number, that a run may estimate."""
     passive_fields: Sequence[str] = ()
     """Fields that are never inflated, jittered or regressed. They follow an ancestor."""
+    bounds: Mapping[str, tuple[float | None, float | None]]
+    """Optional: (low, high) for some fields, with None for no bound. Members are kept within."""
     units: Mapping[str, str] = MappingProxyType({})
     """For figures: the units of fields, parameters and invariants, by name."""
     workspace_bytes: int = 0

@@ -22,7 +22,7 @@ def settings_of(config: Settings) -> Settings:
         if isinstance(value, list) and len(value) == 1
         else value
         for key, value in flatten(config).items()
-        if key.partition(".")[0] not in _INCIDENTAL
+        if key.partition(".")[0] not in _INCIDENTAL and key != "bounds"  # As if it were absent.
     }
     if flat["obs"] == "grid":
         flat["obs"] = f"grid{flat.pop('obs.points')}"
@@ -86,7 +86,9 @@ def varied_keys(groups: list[Group]) -> list[str]:
     """The keys whose values differ between the groups that have them."""
     keys = list(dict.fromkeys(key for group in groups for key in group.settings))
     keys.sort(key=lambda key: _FIRST.index(key) if key in _FIRST else len(_FIRST))
-    varied = [key for key in keys if len({group.text(key) for group in groups} - {""}) > 1]
+    # Any run could have a bound, so to lack one is a choice too.
+    absent = {key: set() if key.startswith("bounds.") else {""} for key in keys}
+    varied = [key for key in keys if len({group.text(key) for group in groups} - absent[key]) > 1]
     return [
         key
         for key in varied

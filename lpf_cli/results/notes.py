@@ -24,7 +24,37 @@ def _total(result: Result, diagnostic: str) -> int:
 
 
 def remarks_on(result: Result) -> list[str]:
-    return _observations(result) + _repairs(result) + _edits(result)
+    return (
+        _observations(result) + _repairs(result) + _signs(result) + _bounds(result) + _edits(result)
+    )
+
+
+def _signs(result: Result) -> list[str]:
+    found = []
+    for sign, pair in (("negative", "0,null"), ("positive", "null,0")):
+        # The counts run on from cycle to cycle, and end if the model gives that sign after all.
+        counts = result[f"signs/{sign}"][-1:].sum(axis=0) if f"signs/{sign}" in result else []
+        if fields := [result.fields[k] for k in np.flatnonzero(counts)]:
+            keys = " ".join(f"bounds.{field}=[{pair}]" for field in fields)
+            found.append(
+                f"The analysis made {', '.join(fields)} {sign}, which the model itself never did, "
+                f"in {max(counts)} of {result.cycles} cycles. If that is impossible, set {keys}, "
+                "or give the model Model.bounds or Model.floor."
+            )
+    return found
+
+
+def _bounds(result: Result) -> list[str]:
+    if "bounds/forecast_outside" not in result:
+        return []
+    counts = result["bounds/forecast_outside"].sum(axis=0)
+    return [
+        f"The model's own forecast took {field} out of bounds in {count} of "
+        f"{result.cycles * result.config['particles']} member-windows, and each cycle's end "
+        f"brought it back. If such values are sound, widen bounds.{field}."
+        for field, count in zip(result.fields, counts, strict=True)
+        if count
+    ]
 
 
 def _edits(result: Result) -> list[str]:

@@ -44,7 +44,15 @@ VARIABLES = {
         rescued="members whose window was rescued",
         lost="members beyond rescue, given zero weight or replaced",
         floored="members floored after the analysis",
+        bounded_points="points at which the members were brought within bounds",
         truth_rescued="whether the truth's window was rescued",
+    ),
+    **declare("bounds", "cycle field", forecast_outside="members forecast out of bounds"),
+    **declare(
+        "signs",
+        "cycle field",
+        negative="analyses so far with negative values, of a field that the model gave none",
+        positive="analyses so far with positive values, of a field that the model gave none",
     ),
     **declare("timing", "cycle phase", seconds="wall time"),
     **declare(

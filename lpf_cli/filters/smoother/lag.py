@@ -57,7 +57,7 @@ def all_transformed(
     """The new starts, and the parameters that go with the latest."""
     moved = {c: transformed(window, engine, transform, starts[c], adjust) for c in sorted(starts)}
     parameters = moved[max(starts)].parameters
-    return {cycle: engine.mended(each.states) for cycle, each in moved.items()}, parameters
+    return {c: engine.mended(each.states, starts[c]) for c, each in moved.items()}, parameters
 
 
 def rerun_from(
