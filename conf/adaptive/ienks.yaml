@@ -8,4 +8,3 @@ filter:
   rotation: auto
   lag: auto
   iterations: 4
-  finite_size: 0.2

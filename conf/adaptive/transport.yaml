@@ -5,3 +5,5 @@ filter:
   taper: gaspari_cohn
   radius: auto
   inflation: auto
+  stages: auto
+  ess: 0.9

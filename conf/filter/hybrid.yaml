@@ -1,3 +1,2 @@
 name: hybrid
 iterations: 4
-ess: 0.2

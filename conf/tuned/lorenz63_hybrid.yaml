@@ -2,6 +2,5 @@
 filter:
   lag: 2
   iterations: 10
-  finite_size: 0.1
 tuned_for:
   - {particles: 5..100}

@@ -20,8 +20,6 @@ tuned_for:
       radius: 34
       lag: 2
       iterations: 25
-      finite_size: 0.2
-      fallback: true
       inflation: 1.015
   - {particles: 20..100, model.size: any, obs.noise: any, obs.dof: any}
   - particles: 30..100

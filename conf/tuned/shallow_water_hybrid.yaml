@@ -8,16 +8,14 @@ filter:
   radius: 14
   inflation: 1.06
   obs_inflation: 1.6
-  steering_inflation: 0.7
   iterations: 1
-  refits: 1
-  components: 20
+  directions: [3, 20]
 tuned_for:
   - {particles: 25..89}
   - particles: 90..199
-    filter: {regions: 100, radius: 16, inflation: 1.035, obs_inflation: 1.4, steering: 4}
+    filter: {regions: 100, radius: 16, inflation: 1.035, obs_inflation: 1.4, directions: [4, 20]}
   - particles: 200..1000
-    filter: {regions: 64, radius: 16, inflation: 1.025, obs_inflation: 1.3, steering: 4}
+    filter: {regions: 64, radius: 16, inflation: 1.025, obs_inflation: 1.3, directions: [4, 20]}
   - particles: 25..400
     obs: {name: strip}
     filter:

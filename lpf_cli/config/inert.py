@@ -9,9 +9,9 @@ from lpf_cli.keys.dotted import Settings
 MEANT: dict[str, Settings] = {
     "filter.radius": {"filter.taper": "gaspari_cohn"},
     "filter.radius_km": {"filter.taper": "gaspari_cohn"},
-    "filter.alpha": {"filter.taper": "exponential", "filter.taper_from": "halo"},
-    "filter.overlap": {"filter.halo": None, "filter.taper_from": "halo"},
-    "filter.halo": {"filter.taper_from": "halo"},
+    "filter.alpha": {"filter.taper": "exponential", "filter.taper_from": "auto"},
+    "filter.overlap": {"filter.halo": None, "filter.taper_from": "auto"},
+    "filter.halo": {"filter.taper_from": "auto"},
 }
 """A key that counts under just one value of another plainly asks for that value. A taper from the
 core suits only the halo and the shape that it was tuned with."""

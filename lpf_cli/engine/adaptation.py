@@ -8,9 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lpf_cli.engine.blockwise import BlockEngine
-from lpf_cli.filters import adaptive_inflation, adaptive_radius
-from lpf_cli.filters.adaptive_inflation import Evidence, InflationState
+from lpf_cli.filters import adaptive_radius
+from lpf_cli.filters.kalman.damping import bend, damped
 from lpf_cli.filters.method import Method
+from lpf_cli.filters.spread import innovations
+from lpf_cli.filters.spread.ceiling import Allowance, widest_spreads
+from lpf_cli.filters.spread.innovations import Evidence, InflationState
 from lpf_cli.filters.window import Window
 
 SLOWEST = 0.1
@@ -30,20 +33,22 @@ class Adapter:
         self._engine, self._model = engine, engine.model
         self._inflates, self._localizes = "inflation" in chosen.adapted, "radius" in chosen.adapted
         self._members = engine.members * chosen.capacity
-        # Rescaling point by point would undo a model's own merge.
-        self._restrains = getattr(chosen, "merge", "linear").lower() == "linear"
 
     def adapt(self, window: Window, remembered: Mapping[str, np.ndarray]) -> Adapted:
         engine, memory = self._engine, dict(remembered)
         told: dict[str, np.ndarray] = {}
         if not len(window.observations):
             return Adapted(window, told, memory)
+        linear = window  # The evidence is that of a linear update.
+        if self._inflates:
+            window = replace(window, bend=bend(window, engine))
+            linear = damped(window, engine)
         if self._localizes:
-            memory |= self._radius(window, remembered)
+            memory |= self._radius(linear, remembered)
             engine.blocks.set_radius(adaptive_radius.rung(float(memory["radius"])))
             told["radius"] = np.full(engine.blocks.count, engine.blocks.taper.radius)
         if self._localizes or self._inflates:
-            found = self._evidence(window)
+            found = self._evidence(linear)
         if self._localizes:
             memory["supported"] = np.array(self._supported(found))
         if self._inflates:
@@ -51,12 +56,14 @@ class Adapter:
             before = InflationState._make(
                 remembered.get(name, nothing) for name in InflationState._fields
             )
-            told["inflation"], after = adaptive_inflation.inflation(found, before, engine.members)
-            window, memory = replace(window, inflation=told["inflation"]), memory | after._asdict()
+            inflation, ceiling, after = innovations.inflation(found, before, engine.members)
+            allowance = Allowance(inflation, ceiling, self._widest_spreads(linear))
+            window, memory = replace(window, allowance=allowance), memory | after._asdict()
+            told["inflation"] = inflation
         return Adapted(window, told, memory)
 
     def _evidence(self, window: Window) -> Evidence:
-        return Evidence(*self._engine.measure(window, adaptive_inflation.evidence))
+        return Evidence(*self._engine.measure(window, innovations.evidence))
 
     def _supported(self, found: Evidence) -> float:
         grid, radius = self._model.grid, self._engine.blocks.taper.radius
@@ -86,26 +93,9 @@ class Adapter:
         pairs = self._engine.gather(states[:, fields[:, None, None], self._neighbours])
         return adaptive_radius.correlation_length(*np.moveaxis(pairs.astype(float), 2, 0))
 
-    def restrain(self, window: Window, states: np.ndarray) -> None:
-        """Take back, in place, inflation that no innovation could ever answer for.
-
-        No variable ends up wider than both its forecast and the widest observed cell of its field.
-        Otherwise one that is neither observed nor damped would widen without end.
-        """
-        if window.inflation is None or not self._restrains:
-            return
-        mean, variance = self._moments(states)
-        sites, by_field = window.observations.sites, variance.reshape(len(variance), -1)
-        widest = np.zeros(len(variance))
-        np.maximum.at(widest, sites.field, by_field[sites.field, sites.cell])
-        most = np.maximum(self._moments(window.forecast)[1].T, widest).T
-        over = variance > most
-        if over.any():
-            # No further than the inflation went, so that an exact analysis stays as it is.
-            factor = np.maximum(np.sqrt(most[over] / variance[over]), 1 / window.inflation.max())
-            states[:, over] = mean[over] + factor * (states[:, over] - mean[over])
-
-    def _moments(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        mean = self._engine.mean(states)
-        squares = sum(((member - mean) ** 2 for member in states), np.zeros_like(mean))
-        return mean, self._engine.context.team.total(squares) / self._engine.members
+    def _widest_spreads(self, window: Window) -> np.ndarray:
+        observations, sites = window.observations, window.observations.sites
+        states = window.forecast.reshape(*window.forecast.shape[:2], -1)
+        at_cells = self._engine.gather(states[:, sites.field, sites.cell])
+        predicted = observations.network.predict(self._engine.gather(window.values))
+        return widest_spreads(sites.field, at_cells, predicted, observations.sigma, states.shape[1])

@@ -214,9 +214,9 @@ class Merge:
         def task(points: slice) -> None:
             with np.errstate(invalid="ignore"):  # Masked cells may hold anything.
                 for field in fields:
-                    after[:, field, points] = adjust(
-                        before[:, field, points], after[:, field, points]
-                    )
+                    piece = np.s_[:, field, points]
+                    named = field if before is self._before[0] else None
+                    after[piece] = adjust(before[piece], after[piece], named)
 
         self._context.workers.map(task, pieces(after.shape[2], POINTS_AT_ONCE))
 

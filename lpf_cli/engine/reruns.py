@@ -93,6 +93,8 @@ class Reruns:
         noise = window.noise if noise is None else noise
         parameters = window.parameters if parameters is None else parameters
         course, trail = self.course(window.cycle, start, noise, parameters[self.mine]), self.trail
+        if trail and trail.network.user_operator is not window.observations.network.user_operator:
+            trail = None  # The filter reads values of its own.
         network = trail.network if trail else window.observations.network
         forecast, read, fates = self.context.forecaster.advance(course, network)
         values = trail.assimilated(read) if trail else read

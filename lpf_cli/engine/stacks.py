@@ -82,7 +82,7 @@ class Stacks:
                 at_sites[part],
                 window.observations,
                 common_rng,
-                None if window.inflation is None else window.inflation[stack.start : stack.stop],
+                window.allowance,
             )
 
         return view

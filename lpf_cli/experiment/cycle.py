@@ -17,6 +17,7 @@ from lpf_cli.experiment.measurements import Measurements, Stopwatch
 from lpf_cli.experiment.replacement import replace_lost
 from lpf_cli.experiment.scoring import Row
 from lpf_cli.experiment.setup import Setup
+from lpf_cli.experiment.shortening import BEFORE_ANALYSIS, shorten
 from lpf_cli.experiment.truth import TruthStep
 from lpf_cli.filters.weights import Weights
 from lpf_cli.filters.window import Analysis, Window
@@ -136,18 +137,22 @@ class Experiment:
                 true = setup.truth.after(cycle, last.truth, network if setup.twin else None)
 
         course = self.engine.course(cycle, last.states, noise, parameters[mine])
-        states, values, fates = context.forecaster.advance(course, network, advance_truth, draw)
+        result = context.forecaster.advance(course, network, advance_truth, draw)
+        start, kept, shortened = last.states, dict(last.kept), 0
+        if (before := kept.pop(BEFORE_ANALYSIS, None)) is not None and setup.config.rescue:
+            start, shortened = shorten(context, course, network, result, before)
         window = Window(
             cycle,
-            last.states,
+            start,
             noise,
             parameters,
-            states,
-            values,
-            self.team.join(fates),
+            result.states,
+            result.values,
+            self.team.join(result.fates),
             Weights(last.log_weights),
             setup.observer.observe(cycle, true.values if true else None),
-            last.kept,
+            {} if shortened else kept,  # A smoother's past led to the starts that failed.
+            shortened,
         )
         return self._with_errors(replace_lost(window, context, setup.filter.weighted)), true
 
@@ -166,11 +171,12 @@ class Experiment:
         analysis = act(window, self.engine)
         states = analysis.states.view()
         states.flags.writeable = True  # The filter is done with them, and models may need that.
-        if analysis.states is not window.forecast:
-            self.adapter.restrain(window, states)
         states = self.engine.mended(states, window.forecast, analysis.weights, counts)
+        kept = dict(analysis.kept)
+        if chosen.shortens:
+            kept[BEFORE_ANALYSIS], counts["shortened"] = window.forecast, window.shortened
         diagnostics = {**analysis.diagnostics, **counts}
-        return replace(analysis, states=states, diagnostics=diagnostics)
+        return replace(analysis, states=states, diagnostics=diagnostics, kept=kept)
 
     def _trail(self, whole: Window, used: np.ndarray | None) -> Trail | None:
         early = (whole.observations.network.steps < self.context.every).any()

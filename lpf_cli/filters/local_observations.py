@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lpf_cli.filters.spread.ceiling import Allowance
 from lpf_cli.observations.likelihood import Observations
 
 
@@ -30,14 +31,17 @@ class LocalObservations:
     """All of the cycle's."""
     common_rng: Callable[[], np.random.Generator]
     """A generator that gives every block the same numbers in this cycle."""
-    inflation: np.ndarray | None = None
-    """What `filter.inflation=auto` chose for the block in this cycle."""
+    allowance: Allowance | None = None
     records: dict[str, ArrayLike] = field(default_factory=dict)
 
     @cached_property
     def predicted(self) -> np.ndarray:
         """(members, sites) What each member says should have been observed."""
-        return self.observations.network.predict(self.values)
+        return self.predict(self.values)
+
+    def predict(self, values: np.ndarray) -> np.ndarray:
+        """The observation operator, for any values (members, sites)."""
+        return self.observations.network.predict(values, self.sites[..., None, :])
 
     @cached_property
     def observed(self) -> np.ndarray:

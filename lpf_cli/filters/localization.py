@@ -13,6 +13,7 @@ from lpf_cli.keys.declaration import POSITIVE, Named, Needs, Range, at_least, be
 from lpf_cli.models.keys import ModelKeys, Regime
 
 PAPER_BLOCKS = 4
+BLOCKS_PER_RADIUS = 2
 
 
 def _local(**wanted: str | None) -> list[Needs]:
@@ -23,14 +24,6 @@ def _local(**wanted: str | None) -> list[Needs]:
 
     several = Needs(lambda config: config.filter.regions != 1, "filter.regions above 1")
     return [*(equal(name, value) for name, value in wanted.items()), several]
-
-
-OVERLAPS = Needs(
-    lambda config: (
-        (config.filter.overlap if config.filter.halo is None else config.filter.halo) > 0
-    ),
-    "filter.halo or filter.overlap above 0",
-)
 
 
 class _Run(Protocol):
@@ -78,10 +71,11 @@ class Localizing(Merging):
     taper: Literal["exponential", "gaspari_cohn"] = key(
         "exponential", "exponential or gaspari_cohn", needs=_local()
     )
-    taper_from: Literal["halo", "core"] = key(
-        "halo",
-        "where the taper starts to fall: past the block's halo, or past its core",
-        needs=[*_local(), OVERLAPS],
+    taper_from: Literal["halo", "core", "centre", "auto"] = key(
+        "auto",
+        "where the taper starts to fall: past the block's halo, core or centre; auto: the centre "
+        "if the blocks are cut to suit a radius, and else the halo",
+        needs=_local(),
     )
     alpha: float = key(
         500.0,
@@ -116,8 +110,12 @@ class Localizing(Merging):
         elif chosen.regions == "auto":
             width = block_width(grid, self.capacity * problem.members)
             if self.taper == "exponential" or self.radius != "auto" or self.radius_km:
-                width = min(width, self._taper().reach(grid) / 2)
+                width = min(width, self._taper().reach(grid) / BLOCKS_PER_RADIUS)
+                if self.taper_from == "auto" and self.taper == "gaspari_cohn":
+                    chosen.taper_from = "centre"
             chosen.regions = grid.blocks_of(max(width, 1))
+        if chosen.taper_from == "auto":
+            chosen.taper_from = "halo"
         return chosen
 
     def blocks(self, grid: Grid) -> Blocks:
@@ -126,4 +124,4 @@ class Localizing(Merging):
 
     def _taper(self) -> Taper:
         radius = 1.0 if self.radius == "auto" else self.radius  # Each cycle then sets its own.
-        return Taper(self.taper, self.alpha, radius, self.radius_km, self.taper_from == "core")
+        return Taper(self.taper, self.alpha, radius, self.radius_km, self.taper_from)

@@ -47,6 +47,8 @@ class Method(Named, Filter):
     """Whether a lost member can be given no weight, rather than be replaced."""
     jitters: ClassVar[bool] = False
     """Whether `jitter` counts."""
+    shortens: ClassVar[bool] = False
+    """Whether a member that the model cannot run from is taken back towards its forecast."""
     matrices: ClassVar[int] = 0
     """How many N×N matrices it holds at once, for the check of memory."""
     capacity: ClassVar[float] = 1.0

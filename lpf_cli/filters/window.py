@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from lpf_cli.filters.base import Filter
 from lpf_cli.filters.local_observations import LocalObservations
+from lpf_cli.filters.spread.ceiling import Allowance
 from lpf_cli.filters.weights import Weights
 from lpf_cli.geometry.blocks import Blocks
 from lpf_cli.models.base import Model
@@ -42,8 +43,11 @@ class Window:
     observations: Observations
     kept: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The arrays of members that the last analysis kept."""
-    inflation: np.ndarray | None = None
-    """(blocks,) What `filter.inflation=auto` chose for this cycle."""
+    shortened: int = 0
+    """Members that start from less than their last analysis, as the model could not bear it."""
+    allowance: Allowance | None = None
+    bend: np.ndarray | None = None
+    """(sites,) How far the operator is from linear, once `kalman.damping` has measured that."""
 
     def __post_init__(self) -> None:
         for name in ("start", "noise", "parameters", "forecast", "values", "fates"):
@@ -92,8 +96,9 @@ Out = TypeVar("Out")
 Copy = TypeVar("Copy", bound=Filter)
 Transform = Callable[[Copy, LocalObservations, np.random.Generator], np.ndarray | Offspring]
 Update = Callable[[Copy, np.ndarray, LocalObservations, np.random.Generator], np.ndarray]
-Adjust = Callable[[np.ndarray, np.ndarray], np.ndarray]
-"""From the members (members, variables) before and after a merge, to what they should be."""
+Adjust = Callable[[np.ndarray, np.ndarray, int | None], np.ndarray]
+"""From a piece (members, variables) of one field before and after a merge, to what it should be.
+The field is None for the quantity of a model's own merge."""
 
 
 class Engine(Protocol):
@@ -186,3 +191,8 @@ class Engine(Protocol):
         """The plain mean of all members, in float64."""
 
     def rng(self, purpose: Purpose, *indices: int) -> np.random.Generator: ...
+
+
+def predictions(window: Window, engine: Engine) -> np.ndarray:
+    """(all members, sites)"""
+    return window.observations.network.predict(engine.gather(window.values))

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from lpf_cli.geometry.grid import Grid
-from lpf_cli.geometry.rectangles import Cover
+from lpf_cli.geometry.rectangles import CENTRE, Cover
 from lpf_cli.geometry.sphere import KM_PER_DEGREE
 from lpf_cli.geometry.stencil import Stencil
 from lpf_cli.messages.errors import InputError
@@ -37,8 +37,8 @@ class Taper:
     alpha: float = 0.0
     radius: float = 1.0
     radius_km: float | None = None
-    from_core: bool = False
-    """Whether d is measured from the block less its overlap."""
+    origin: str = "halo"
+    """Whence d is measured: the block's `halo`, its `core` without that, or its `centre`."""
 
     def _rate(self, grid: Grid) -> float:
         return self.alpha * grid.cell_width / grid.side
@@ -94,7 +94,9 @@ class Blocks:
     ) -> None:
         self.grid, self.taper, self.count = grid, taper, regions
         self._partition = grid.partition(regions, overlap, halo)
-        self._seeing = grid.partition(regions, 0.0, 0) if taper.from_core else self._partition
+        self._seeing = self._partition
+        if taper.origin != "halo":
+            self._seeing = grid.partition(regions, 0.0, CENTRE if taper.origin == "centre" else 0)
         self._reach = taper.reach(grid)
         self._recent: tuple[Placed, Neighbourhoods] | None = None
 
@@ -112,6 +114,17 @@ class Blocks:
         weights, mine = np.zeros(self.grid.points), self.cover.of(block)
         weights[self.cover.point[mine]] = self.cover.weight[mine]
         return weights.reshape(self.grid.shape)
+
+    def weights_at(self, block: np.ndarray, point: np.ndarray) -> np.ndarray:
+        """The blending weights of blocks at points, which broadcast."""
+        wanted = block.astype(np.int64) * self.grid.points + point
+        found = np.searchsorted(self._entries, wanted).clip(max=len(self._entries) - 1)
+        return np.where(self._entries[found] == wanted, self.cover.weight[found], 0)
+
+    @cached_property
+    def _entries(self) -> np.ndarray:
+        block = np.repeat(np.arange(self.count, dtype=np.int64), np.diff(self.cover.start))
+        return block * self.grid.points + self.cover.point
 
     def bounds(self) -> np.ndarray:
         """The first and last column and the first and last row of each block: (blocks, 4)."""

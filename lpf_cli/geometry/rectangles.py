@@ -17,6 +17,8 @@ from lpf_cli.geometry.stencil import Stencil
 from lpf_cli.messages.errors import InputError
 
 PAIRS_AT_ONCE = 2**15
+CENTRE = -1
+"""In place of a halo: each block shrinks to its middle cell, or its middle two."""
 
 
 class Lattice(Protocol):
@@ -112,6 +114,9 @@ class Spans:
         self.axis, self.count, self._halo = axis, count, halo
         self._edges = np.floor(np.arange(count + 1) * axis.size / count + 0.5).astype(np.int64)
         self.first, self.last = self._edges[:-1] - halo, self._edges[1:] - 1 + halo
+        if halo == CENTRE:
+            twice_middle = self.first + self.last
+            self.first, self.last = twice_middle // 2, (twice_middle + 1) // 2
         if not axis.periodic:
             self.first, self.last = self.first.clip(min=0), self.last.clip(max=axis.size - 1)
         self.low, self.high = axis.travelled(self.first), axis.travelled(self.last)

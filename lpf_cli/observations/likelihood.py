@@ -6,10 +6,9 @@ import numpy as np
 
 from lpf_cli.observations.network import Network
 from lpf_cli.observations.noises import Noise
+from lpf_cli.observations.operators import EVERY_SITE, Index
 from lpf_cli.observations.sites import Sites
 from lpf_cli.observations.wild import Source
-
-Index = np.ndarray | slice | tuple[slice, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +44,7 @@ class Observations:
         sigma = self.noise.deviation(self.network.predict(values), weights, self.scale)
         return replace(self, sigma=sigma, stated=self.scale)
 
-    def misfit(self, predicted: np.ndarray, index: Index = slice(None)) -> np.ndarray:
+    def misfit(self, predicted: np.ndarray, index: Index = EVERY_SITE) -> np.ndarray:
         """How far each log density lies below its peak. The observations that `index` picks
         broadcast against `predicted`."""
         return self.noise.misfit(self.observed[index], predicted, self.scale[index])

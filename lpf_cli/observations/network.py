@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lpf_cli.observations.operators import Operator
+from lpf_cli.observations.operators import EVERY_SITE, Index, Operator
 from lpf_cli.observations.operators.elementary import Identity
 from lpf_cli.observations.sites import Sites
 
@@ -65,9 +65,14 @@ class Network:
             return self.sites.values(states)
         return self.user_operator(states, self, time)
 
-    def predict(self, values: np.ndarray) -> np.ndarray:
+    def read_freely(self, states: np.ndarray, time: float) -> np.ndarray:
+        """As `read_all`, for states that are no members: NaN if the operator cannot take them."""
+        assert self.user_operator is not None
+        return getattr(self.user_operator, "attempt", self.user_operator)(states, self, time)
+
+    def predict(self, values: np.ndarray, index: Index = EVERY_SITE) -> np.ndarray:
         """h of values of any shape, as a new float64 array."""
-        return self.operator(np.array(values, np.float64, order="C"))
+        return self.operator.at(np.array(values, np.float64, order="C"), index)
 
     def take(self, index: np.ndarray) -> "Network":
         return replace(

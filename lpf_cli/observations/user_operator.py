@@ -76,6 +76,13 @@ class UserOperator:
                 )
         return values
 
+    def attempt(self, states: np.ndarray, network: Network, time: float) -> np.ndarray:
+        """As `evaluate`, with NaN if the function raises an error."""
+        try:
+            return self.evaluate(states, network, time)
+        except InputError:
+            return np.full((len(states), len(network)), np.nan, states.dtype)
+
     def evaluate(self, states: np.ndarray, network: Network, time: float) -> np.ndarray:
         """The function's result, if it has the right shape, in the states' precision."""
         sites = network.sites

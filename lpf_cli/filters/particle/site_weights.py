@@ -2,45 +2,51 @@
 
 An observation depends on one number, the value v at its site. In one dimension importance weights
 do not collapse, so they can take the exact likelihood, whatever its operator and noise. If they
-move the mean by m and the variance from P to P', then so does a direct observation of v with
+move the mean by m and the variance from P to P′, then so does a direct observation of v with
 
-    precision τ = 1/P' − 1/P,    innovation = m · (1 + 1 / (τ P)).
+    precision τ = 1/P′ − 1/P,    innovation = m · (1 + 1 / (τ P)).
 
 Weights may also widen the variance, as when a value could have either sign. No Gaussian
 observation does that, so the anomalies are stretched instead.
 """
 
 from dataclasses import dataclass, replace
-from functools import cache
-from statistics import NormalDist
 
 import numpy as np
+import scipy
 
 from lpf_cli import kernels
+from lpf_cli.filters.kalman.damping import bend, damped, gaussian_sigma
 from lpf_cli.filters.local_observations import LocalObservations
 from lpf_cli.filters.weights import normalise
+from lpf_cli.filters.window import Engine, Window
 from lpf_cli.numerics.arrays import pieces
+from lpf_cli.numerics.tables import interpolated
 from lpf_cli.observations.likelihood import Observations
 from lpf_cli.observations.noises.gaussian import Gaussian
 from lpf_cli.observations.operators.elementary import Identity
 
-PARTICLES = 240
-"""At each site, at least."""
+REACH = 6.0
+"""The particles lie within so many spreads of the mean."""
+PARTICLES = 97
+FEWEST = 8.0
+"""Effective particles that resolve a posterior. With fewer they are moved closer together."""
+ZOOMS = 4
 BANDWIDTH = 0.7
 """The width of the kernel around each member, as a share of the spread."""
 LEAST_PRECISION = 1e-3
 """Of τ P, so that the mean still moves where the variance does not shrink."""
-SITES_AT_ONCE = 512
+NUMBERS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Matched(Observations):
     """Direct Gaussian observations that stand for others."""
 
-    power: np.ndarray
-    """The power of each likelihood that the weights took."""
+    weighed: np.ndarray
+    """Whether each comes from the particle step, or else from the linear one."""
     stretch: np.ndarray
-    """√(P'/P) − 1, where that is positive."""
+    """√(P′/P) − 1, where that is positive."""
 
     def stretching(self, seen: LocalObservations) -> np.ndarray:
         """I + Σ_s taper_s · stretch_s · u_s u_sᵀ, with u_s the site's anomalies of length one."""
@@ -54,58 +60,96 @@ class Matched(Observations):
         return np.eye(units.shape[1]) + limit[:, None, None] * stretching
 
 
-def matched(observations: Observations, values: np.ndarray, ess: float) -> Matched:
-    """From all members' `values` (members, sites)."""
-    parts = [
-        _matched(observations, sites, values[:, sites].T.astype(float), ess)
-        for sites in pieces(len(observations), SITES_AT_ONCE)
-    ]
-    observed, sigma, power, stretch = map(np.concatenate, zip(*parts, strict=True))
-    network = replace(observations.network, operator=Identity())
-    return Matched(network, observed, sigma, Gaussian(), power=power, stretch=stretch)
+def gaussian_observations(window: Window, engine: Engine) -> Observations:
+    """The window's own if they are linear and Gaussian, and else their `Matched` ones."""
+    if window.observations.noise.gaussian and not bend(window, engine).any():
+        return window.observations
+    linear_sigma = gaussian_sigma(damped(window, engine), engine)
+    return matched(window.observations, engine.gather(window.values), linear_sigma)
 
 
-def _matched(
-    observations: Observations, sites: slice, values: np.ndarray, ess: float
-) -> tuple[np.ndarray, ...]:
-    observed, sigma = observations.observed[sites], observations.sigma[sites]
-    mean, spread = values.mean(axis=1), values.std(axis=1, ddof=1)
+def matched(observations: Observations, values: np.ndarray, linear_sigma: np.ndarray) -> Matched:
+    """From all members' `values` (members, sites), and the σ that a linear update would use."""
+    values = values.astype(float)
+    mean, spread = values.mean(axis=0), values.std(axis=0, ddof=1)
     varies = spread > 0
     spread = np.where(varies, spread, 1.0)
-    # From here on the forecast has mean 0 and variance P = 1.
-    particles = _particles((values - mean[:, None]) / spread[:, None])
-    predicted = observations.network.predict(mean[:, None] + spread[:, None] * particles)
-    log_likelihood = -observations.misfit(predicted, (sites, None))
-    power = kernels.resampling.largest_power(
-        np.zeros_like(particles), log_likelihood, np.ones(len(values)), ess * particles.shape[1]
+    anomalies = (values - mean) / spread  # From here on the forecast has mean 0 and P = 1.
+
+    parts = [
+        _posterior(observations, sites, mean[sites], spread[sites], anomalies[:, sites])
+        for sites in pieces(len(mean), NUMBERS_AT_ONCE // (PARTICLES * len(values)))
+    ]
+    shift, variance, weighed = map(np.concatenate, zip(*parts, strict=True))
+
+    # Where the posterior lies beyond the particles, the linear update does better than they.
+    predicted = observations.network.predict(values)
+    slope = np.sum(anomalies * predicted, axis=0) / (len(values) - 1)
+    total = slope**2 + linear_sigma**2
+    innovation = observations.observed - predicted.mean(axis=0)
+    shift = np.where(weighed, shift, slope * innovation / total)
+    variance = np.where(weighed, variance, linear_sigma**2 / total).clip(1e-12)
+
+    tau = np.maximum(1 / variance - 1, LEAST_PRECISION)
+    return Matched(
+        replace(observations.network, operator=Identity()),
+        mean + varies * spread * shift * (1 + 1 / tau),
+        spread / np.sqrt(tau),
+        Gaussian(),
+        weighed=weighed,
+        stretch=np.maximum(np.sqrt(variance) - 1, 0),
     )
-    weights = normalise(power[:, None] * log_likelihood)[0]
-    shift, expected = np.vecdot(weights, particles), np.vecdot(weights, predicted)
-    particles, predicted = particles - shift[:, None], predicted - expected[:, None]
-    variance = np.vecdot(weights, particles**2).clip(1e-12)
-
-    # The rest of the likelihood goes by a Kalman step, on the regression of h(v) on v.
-    slope = np.vecdot(weights, particles * predicted) / variance
-    scatter, innovation = np.vecdot(weights, predicted**2), observed - expected
-    error = np.maximum(observations.noise.equivalent_sigma(innovation, scatter, sigma), sigma) ** 2
-    rest = (1 - power) / (error + np.maximum(scatter - slope**2 * variance, 0))
-    precision = 1 / variance + rest * slope**2
-    shift += rest * slope * innovation / precision
-
-    tau = np.maximum(precision - 1, LEAST_PRECISION)
-    equivalent = mean + varies * spread * shift * (1 + 1 / tau)
-    return equivalent, spread / np.sqrt(tau), power, np.maximum(precision**-0.5 - 1, 0)
 
 
-def _particles(anomalies: np.ndarray) -> np.ndarray:
-    """(sites, particles) Quantiles of a kernel around each member, scaled to variance one."""
-    offsets = _quantiles(max(2, -(-PARTICLES // anomalies.shape[1])))
-    centres = np.sqrt(1 - BANDWIDTH**2) * anomalies
-    particles = (centres[..., None] + BANDWIDTH * offsets).reshape(len(anomalies), -1)
-    return particles / particles.std(axis=1, keepdims=True)
+def _posterior(
+    observations: Observations,
+    sites: slice,
+    mean: np.ndarray,
+    spread: np.ndarray,
+    anomalies: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """m and P′, and whether the posterior's peak lies among the particles.
+
+    The particles start evenly spaced, and each weighs as the prior's mass around it. A likelihood
+    too narrow for them draws them to the quantiles of a tempered posterior.
+    """
+    even, row = np.linspace(-REACH, REACH, PARTICLES), np.arange(len(mean))[:, None]
+    start = np.tile(even, (len(mean), 1))
+    prior = _log_prior(anomalies, even)
+
+    def weighed(particles: np.ndarray, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values = mean[:, None] + spread[:, None] * particles
+        predicted = observations.network.predict(values, (sites, None))
+        widths = np.gradient(particles, axis=1).clip(1e-300)
+        return density + np.log(widths), -observations.misfit(predicted, (sites, None))
+
+    particles, (log_mass, log_likelihood) = start, weighed(start, prior)
+    peak = np.argmax(log_mass + log_likelihood, axis=1)
+    for _ in range(ZOOMS):
+        power = kernels.resampling.largest_power(
+            log_mass, log_likelihood, np.ones(len(row)), FEWEST
+        )
+        if (power == 1).all():
+            break
+        weights = normalise(log_mass + power[:, None] * log_likelihood)[0] + 1e-9
+        quantiles = np.cumsum(weights, axis=1) - weights / 2
+        levels = np.broadcast_to(scipy.special.ndtr(0.7 * even), start.shape)
+        closer = interpolated(levels, row, quantiles, particles)
+        particles = np.where(power[:, None] < 1, closer, particles)
+        log_mass, log_likelihood = weighed(particles, interpolated(particles, row, start, prior))
+
+    weights = normalise(log_mass + log_likelihood)[0]
+    shift = np.vecdot(weights, particles)
+    variance = np.vecdot(weights, (particles - shift[:, None]) ** 2)
+    return shift, variance, (peak > 0) & (peak < PARTICLES - 1)
 
 
-@cache
-def _quantiles(count: int) -> np.ndarray:
-    quantiles = np.array([NormalDist().inv_cdf((k + 0.5) / count) for k in range(count)])
-    return quantiles / quantiles.std()
+def _log_prior(anomalies: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """(sites, particles) A kernel around each member, such that the whole has variance one."""
+    members = len(anomalies)
+    centres = np.sqrt((1 - BANDWIDTH**2) * members / (members - 1)) * anomalies.T / BANDWIDTH
+    at = at / BANDWIDTH
+    # exp(−(z − c)²/2) = exp(−z²/2) · exp(z c − c²/2)
+    centres = centres.clip(-8, 8).astype(np.float32)[..., None]
+    terms = np.exp(centres * at.astype(np.float32) - centres**2 / 2)
+    return np.log(terms.sum(axis=1).astype(float)) - at**2 / 2

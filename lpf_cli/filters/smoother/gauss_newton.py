@@ -18,11 +18,16 @@ import numpy as np
 
 from lpf_cli.filters.kalman.ensemble_space import shifts_and_root
 from lpf_cli.filters.local_observations import LocalObservations
-from lpf_cli.filters.smoother.linearization import Linearization
+from lpf_cli.filters.smoother.linearization import Linearization, block_shares
+from lpf_cli.filters.smoother.steering import fitted_noise
+from lpf_cli.filters.window import Engine, Window
 
-MOST_WIDENING = 9.0
 LEAST_SPREAD = 0.01
 """Added to a trial's root, so that it can be divided out however precise the observations."""
+CONVERGED = 0.3
+"""The squared length of a last step, in posterior standard deviations, for a typical block."""
+MOST_HELD = 4_000_000
+"""Numbers in all blocks' N×N matrices, beyond which they are rather worked out again."""
 
 
 class Iterate(NamedTuple):
@@ -30,96 +35,86 @@ class Iterate(NamedTuple):
 
     shift: np.ndarray
     root: np.ndarray
-    inflation: np.ndarray
-    """(blocks, 1, 1) The factor on the prior's anomalies in the next step."""
 
-    @property
-    def trial_root(self) -> np.ndarray:
-        return self.root + LEAST_SPREAD * np.eye(self.root.shape[1])
+
+class _Blocks(NamedTuple):
+    """A stack's problem, and its solution for any q."""
+
+    anomalies: np.ndarray
+    """S"""
+    columns: np.ndarray
+    """Gᵀ and d, side by side."""
+    gains: np.ndarray
+    """K times those."""
+    root: np.ndarray
 
 
 class Step:
-    """Some blocks' step from the iterate `before`, which was run to give `run`."""
+    """All blocks' step from the iterates `before`, by their stack, which were run to give `run`."""
 
     def __init__(
-        self,
-        run: Linearization,
-        seen: LocalObservations,
-        shares: np.ndarray,
-        before: Iterate | None,
+        self, run: Linearization, before: dict[int, Iterate], window: Window, engine: Engine
     ) -> None:
-        self.degrees, sites = len(run.from_start) - 1, seen.sites
-        scale = np.sqrt(seen.taper / self.degrees)[:, None]
+        self._run, self._before, self._window, self._engine = run, before, window, engine
+        self._held: dict[int, _Blocks] = {}
+        self._shares, self._degrees = block_shares(window, engine), engine.members - 1
+        self.noise, self.noise_root = np.zeros(0), np.eye(0)
+        """The mean of q, and the root of its covariance."""
+        if len(run.response):
+            cost = engine.total(engine.each(window, self._noise_cost))
+            self.noise, self.noise_root = fitted_noise(cost)
+
+    def shift(self, seen: LocalObservations) -> np.ndarray:
+        return self._solved(seen).gains @ np.append(-self.noise, 1)
+
+    def root(self, seen: LocalObservations) -> np.ndarray:
+        return self._solved(seen).root
+
+    def coupling(self, seen: LocalObservations, deviations: np.ndarray) -> np.ndarray:
+        """−K Gᵀ δq: how each member's start makes up for its own deviation from the mean noise."""
+        return -deviations @ self._solved(seen).gains[..., :-1].mT
+
+    def iterates(self) -> dict[int, Iterate]:
+        """Where the next trial starts."""
+        least = LEAST_SPREAD * np.eye(self._engine.members)
+        return self._engine.each(
+            self._window, lambda seen: Iterate(self.shift(seen), self.root(seen) + least)
+        )
+
+    def length(self) -> float:
+        """Its square, in posterior standard deviations, for a typical block."""
+
+        def of_starts(seen: LocalObservations) -> np.ndarray:
+            before = self._before.get(seen.block[0])
+            step = (self.shift(seen) - (before.shift if before else 0))[:, None]
+            return np.sum(step**2) + np.sum((step @ self._solved(seen).anomalies) ** 2)
+
+        total = self._degrees * self._engine.total(self._engine.each(self._window, of_starts))
+        of_noise = np.sum(np.linalg.solve(self.noise_root, self.noise - self._run.about) ** 2)
+        return float(of_noise + total / max(np.count_nonzero(self._shares), 1))
+
+    def _solved(self, seen: LocalObservations) -> _Blocks:
+        first, sites, run = seen.block[0], seen.sites, self._run
+        if first in self._held:
+            return self._held[first]
+        scale = np.sqrt(seen.taper / self._degrees)[:, None]
         anomalies = run.from_start.T[sites].mT * scale
         columns = np.vstack([run.response, run.innovation]).T[sites] * scale.mT
-        self.inflation, self.shift_before = np.ones((len(sites), 1, 1)), np.zeros(1)
-        if before is not None:
+        if before := self._before.get(first):
             # Back from the iterate to the prior: its anomalies, and the innovation of its mean.
-            self.inflation, self.shift_before = before.inflation, before.shift
-            anomalies = np.linalg.solve(before.trial_root, anomalies)
+            anomalies = np.linalg.solve(before.root, anomalies)
             columns[..., -1:] += anomalies.mT @ before.shift[..., None]
         if run.unprobed is not None:
             anomalies += run.unprobed.T[sites].mT * scale
-        self.anomalies = self.inflation * anomalies
-        self.gains, self.root = shifts_and_root(self.anomalies, columns, seen.single)
-        self.noise_cost = np.zeros((1, 1))
-        if len(run.response):
-            self.noise_cost = self._noise_cost(columns, shares)
+        solved = _Blocks(anomalies, columns, *shifts_and_root(anomalies, columns, seen.single))
+        if self._engine.blocks.count * self._engine.members**2 <= MOST_HELD:
+            self._held[first] = solved
+        return solved
 
-    def _noise_cost(self, columns: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    def _noise_cost(self, seen: LocalObservations) -> np.ndarray:
         """The matrix C of Σ_b c_b · min_w J_b = (−q, 1) C (−q, 1)ᵀ."""
-        residuals = columns - self.anomalies.mT @ self.gains
-        terms = np.concatenate([self.gains, residuals], axis=1)
-        terms *= np.sqrt(shares[:, None, None])
+        anomalies, columns, gains, _ = self._solved(seen)
+        terms = np.concatenate([gains, columns - anomalies.mT @ gains], axis=1)
+        terms *= np.sqrt(self._shares[seen.block, None, None])
         terms = terms.reshape(-1, terms.shape[2])
-        return self.degrees * (terms.T @ terms)
-
-    def iterate(self, noise: np.ndarray, finite_size: float) -> Iterate:
-        """The start states, given the `noise` q.
-
-        A shift longer than its expected length, E|w|² = (N − tr root²) / (N − 1), says that the
-        prior was too narrow. The next step widens it, as Bocquet's finite-size filter does.
-        """
-        shift = self.inflation[:, 0] * (self.gains @ np.append(-noise, 1))
-        length = np.sum(shift**2, axis=1)
-        expected = (self.degrees + 1 - np.einsum("bij,bij->b", self.root, self.root)) / self.degrees
-        widening = 1 + finite_size * (length + 5 * np.maximum(length - expected, 0))
-        return Iterate(
-            shift,
-            self.root if (self.inflation == 1).all() else self.inflation * self.root,
-            np.sqrt(widening.clip(max=MOST_WIDENING))[:, None, None],
-        )
-
-    def distance(self, after: Iterate) -> np.ndarray:
-        """(blocks,) The squared length of the step, in posterior standard deviations."""
-        step = (after.shift - self.shift_before)[:, None] / self.inflation
-        return self.degrees * (
-            np.sum(step**2, (1, 2)) + np.sum((step @ self.anomalies) ** 2, (1, 2))
-        )
-
-    def coupling(self, deviations: np.ndarray) -> np.ndarray:
-        """−K Gᵀ δq: how each member's start makes up for its own deviation from the mean noise."""
-        return -self.inflation * (deviations @ self.gains[..., :-1].mT)
-
-
-def noise_cost_alone(run: Linearization) -> np.ndarray:
-    """That matrix C if the start states' anomalies were errors of each site alone."""
-    variance = 1 + run.from_start.var(axis=0, ddof=1)
-    if run.unprobed is not None:
-        variance += run.unprobed.var(axis=0, ddof=1)
-    terms = np.vstack([run.response, run.innovation]) / np.sqrt(variance)
-    return terms @ terms.T
-
-
-def fitted_noise(cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of q and the root of its covariance, (I + C_qq)⁻¹ C_qd and (I + C_qq)^−½.
-
-    A mean far longer than any draw from the prior fits errors that are not the noise's, and may
-    blow the model up. The observations then count less, until it is credible.
-    """
-    eigenvalues, vectors = np.linalg.eigh(cost[:-1, :-1])
-    eigenvalues, gradient = eigenvalues.clip(0), cost[:-1, -1] @ vectors
-    credible = 4 + 2 * np.sqrt(len(gradient))
-    while credible < np.linalg.norm(gradient / (1 + eigenvalues)) < np.inf:
-        eigenvalues, gradient = eigenvalues / 2, gradient / 2
-    return vectors @ (gradient / (1 + eigenvalues)), vectors / np.sqrt(1 + eigenvalues) @ vectors.T
+        return self._degrees * (terms.T @ terms)

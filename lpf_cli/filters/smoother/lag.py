@@ -5,6 +5,7 @@ rerun from it. With noise every start is kept and updated, and only the last win
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,10 +32,13 @@ def carried(starts: Starts, parameters: np.ndarray, window: Window, engine: Engi
     return starts
 
 
-def to_keep(starts: Starts, window: Window, lag: int) -> dict[str, np.ndarray]:
-    """What the next cycle needs of them."""
-    cycles = [cycle for cycle in sorted(starts) if cycle > window.cycle + 1 - lag]
-    return {f"start_{cycle}": starts[cycle] for cycle in cycles[: lag if window.noise.size else 1]}
+def with_past(analysis: Analysis, starts: Starts, window: Window, lag: int) -> Analysis:
+    """With the oldest start as its smoothed states, and those that the next cycle needs."""
+    if not lag:
+        return analysis
+    cycles, oldest = [c for c in sorted(starts) if c > window.cycle + 1 - lag], min(starts)
+    kept = {f"start_{c}": starts[c] for c in cycles[: lag if window.noise.size else 1]}
+    return replace(analysis, kept=kept, smoothed=starts[oldest], lag=window.cycle + 1 - oldest)
 
 
 def transformed(

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpf_cli.filters.smoother.steering import ProbedNoise
 from lpf_cli.filters.window import Engine, Window
 
 
@@ -19,43 +18,8 @@ class Linearization(NamedTuple):
     """(members, sites) Those that the noise outside the directions causes."""
     response: np.ndarray
     """(directions, sites)"""
-
-
-def gaussian_sigma(window: Window, engine: Engine) -> np.ndarray:
-    """Heavy tails widen the error of an outlier. To narrow the others' would be overconfident."""
-    observations = window.observations
-    if observations.noise.gaussian:
-        return observations.sigma
-    predicted = observations.network.predict(engine.gather(window.values))
-    innovation, variance = observations.observed - predicted.mean(axis=0), predicted.var(axis=0)
-    reweighted = observations.noise.equivalent_sigma(innovation, variance, observations.sigma)
-    return np.maximum(reweighted, observations.sigma)
-
-
-def linearized(
-    trial: Window,
-    engine: Engine,
-    noise: ProbedNoise,
-    fit: np.ndarray,
-    amounts: np.ndarray,
-    sigma: np.ndarray,
-) -> Linearization:
-    """About the noise `fit`, from a trial whose members had these `amounts` of each direction."""
-    observations, response = trial.observations, noise.response(trial, fit)
-    anomalies = observations.network.predict(engine.gather(trial.values))
-    if noise.size:
-        anomalies -= amounts @ response
-    mean = anomalies.mean(axis=0)
-    anomalies -= mean
-    anomalies /= sigma
-    innovation, unprobed = observations.observed - mean, None
-    if noise.unprobed is not None:
-        effect = noise.unprobed.predicted
-        innovation, unprobed = (
-            innovation - effect.mean(axis=0),
-            (effect - effect.mean(axis=0)) / sigma,
-        )
-    return Linearization(innovation / sigma, anomalies, unprobed, response / sigma)
+    about: np.ndarray
+    """(directions,) The noise at which that was measured."""
 
 
 def block_means(at_sites: np.ndarray, window: Window, engine: Engine) -> np.ndarray:

@@ -24,8 +24,9 @@ WILD = 3.5
 """An innovation counts as at most so many total standard deviations."""
 FINEST = 1e-3
 """σ counts as at least this share of the spread, which keeps the matrices well conditioned."""
-CHANCE = 1.0
+
 GAIN, LEAK, MOST_BIAS = 0.01, 0.01, 0.5
+CHANCE = 1
 TOLERANCE = 0.1
 """The share by which the variance may fall short, so that noise alone builds up little bias."""
 INDEPENDENT = 20
@@ -102,7 +103,7 @@ def _independent(found: Evidence) -> np.ndarray:
 
 def inflation(
     found: Evidence, before: InflationState, members: int
-) -> tuple[np.ndarray, InflationState]:
+) -> tuple[np.ndarray, np.ndarray, InflationState]:
     """Each block's factor on the anomalies, and what it remembers."""
     sees = np.minimum(found.sites, 1)
     information = before.information + 0.1 * sees * (found.information - before.information)
@@ -116,6 +117,9 @@ def inflation(
     needed = 1 + (found.ratio - 1) / np.maximum(found.explained, TINY)
     widening = np.where(suspicion > ALARM, np.log(np.clip(needed, 1, WIDEST)), 0)
 
-    usual = CHANCE * found.freedom / (members - 1) + sees * bias
-    log_variance = usual + sees * widening
-    return np.exp(log_variance / 2), InflationState(bias, information, suspicion)
+    narrowness = 1 / found.explained.clip(TINY) - 1  # σ² over the forecast's variance
+    room = np.log(np.maximum(WIDEST * narrowness, 1))
+    log_variance = CHANCE * found.freedom / (members - 1) + sees * np.minimum(bias + widening, room)
+    factor = np.exp(log_variance / 2)
+    ceiling = np.clip(np.sqrt(narrowness), 1, factor)
+    return factor, ceiling, InflationState(bias, information, suspicion)

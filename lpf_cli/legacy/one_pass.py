@@ -15,7 +15,7 @@ from lpf_cli.filters.kalman.ensemble_space import as_transform, shift_and_root, 
 from lpf_cli.filters.local_observations import LocalObservations
 from lpf_cli.filters.smoother.ienks import Ienks
 from lpf_cli.filters.smoother.steering import noise_directions, sensitivity
-from lpf_cli.filters.spreading import Spreading
+from lpf_cli.filters.spread.keys import Spreading
 from lpf_cli.filters.weights import normalise
 from lpf_cli.filters.window import Analysis, Engine, Window
 from lpf_cli.models.forecast import Fate
@@ -33,7 +33,7 @@ def one_pass(keys: Ienks, ess: float, window: Window, engine: Engine) -> Analysi
             window = rerun
             told["reruns_rescued"] = int(np.count_nonzero(rerun.fates == Fate.RESCUED))
     analysis = engine.transform(
-        window, lambda own, seen, rng: _transform(keys, ess, seen), adjust=keys.adjust
+        window, lambda own, seen, rng: _transform(keys, ess, seen), adjust=keys.adjust(window)
     )
     return replace(analysis, diagnostics={**analysis.diagnostics, **told})
 

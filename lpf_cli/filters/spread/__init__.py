@@ -1,0 +1,1 @@
+"""The control of spread, which all filters with a Kalman step share."""

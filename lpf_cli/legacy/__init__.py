@@ -1,0 +1,1 @@
+"""What only the configs of earlier releases need."""
