@@ -11,6 +11,7 @@ import numpy as np
 
 from lpf_cli.engine.adaptation import Adapter
 from lpf_cli.engine.filter_state import FilterState
+from lpf_cli.experiment.innovations import moments
 from lpf_cli.experiment.measurements import Measurements, Stopwatch
 from lpf_cli.experiment.replacement import replace_lost
 from lpf_cli.experiment.scoring import Row
@@ -34,6 +35,8 @@ class Remembered(NamedTuple):
     truths: list[np.ndarray]
     """The last few, latest last, to score a smoother by."""
     adapted: dict[str, np.ndarray]
+    latest: dict[str, np.ndarray]
+    """The last cycle's innovations."""
 
 
 class Experiment:
@@ -43,7 +46,7 @@ class Experiment:
         self.setup, self.context, self.engine = setup, setup.context, setup.engine
         self.model, self.team = self.context.model, self.context.team
         self.last, self.adapter = start, Adapter(setup.filter, setup.engine)
-        fresh = Remembered(setup.estimator.initial(), 0, {}, {}, {}, [], {})
+        fresh = Remembered(setup.estimator.initial(), 0, {}, {}, {}, [], {}, {})
         self.remembered = Remembered._make((fresh._asdict() | dict(start.memory)).values())
         self.engine.restore(self.remembered.filter)
 
@@ -86,18 +89,33 @@ class Experiment:
         measured.of_filter({**analysis.diagnostics, **choices})
         measured.of_analysis(analysis)
         innovations = setup.verifier.tally(past.innovations, whole.observations, screened)
+        fit, latest = moments(
+            self.context,
+            whole.observations,
+            screened,
+            measured.analysed,
+            analysis.weights,
+            past.latest,
+        )
         truths = self._recent_truths(analysis.lag)
         measured.of_smoother(analysis, truths, snapshot=self.wants_snapshot(number))
         if self.wants_snapshot(number):
             measured.snapshot(analysis, innovations)
             measured.row["snapshot"] = number
-        row = measured.row | setup.estimator.row(parameters)
+        row = measured.row | fit | setup.estimator.row(parameters)
         if setup.tracer and truth is not None:
             traced += setup.tracer.at_analysis(window, analysis, truth, row["analysis/rb"])
         watch.lap("scores")
 
         self.remembered = Remembered(
-            parameters, past.origin, engine.end_cycle(), estimator, innovations, truths, adapted
+            parameters,
+            past.origin,
+            engine.end_cycle(),
+            estimator,
+            innovations,
+            truths,
+            adapted,
+            latest,
         )
         self.last = Checkpoint(
             number, analysis.states, analysis.weights.log, true_state, analysis.kept

@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lpf_cli.experiment.innovations import sigma_in_doubt
 from lpf_cli.experiment.scoring import Row
 from lpf_cli.experiment.screening import Screened
 from lpf_cli.experiment.setup import Setup
@@ -14,6 +15,7 @@ from lpf_cli.filters.weights import Weights
 from lpf_cli.filters.window import Analysis, Window
 from lpf_cli.messages.errors import RunError, remark
 from lpf_cli.models.forecast import Fate
+from lpf_cli.results.advice import attempt
 from lpf_cli.results.checkpoint import Checkpoint
 
 PHASES = ("forecast", "observe", "analysis", "scores")
@@ -59,6 +61,7 @@ class Measurements:
         self.row: Row = dict(screened.row)
         self._setup, self._engine, self._truth = setup, setup.engine, truth
         self._whole, self._used, self._screened = whole, used, screened
+        self.analysed: np.ndarray | None = None
 
     def of_window(self, truth_rescued: bool) -> None:
         window, updated = self._used, self._engine.reweighed(self._used)
@@ -100,13 +103,16 @@ class Measurements:
         if not np.isfinite(self._scores["spread"]).all():
             raise RunError(
                 f"Cycle {self._used.cycle}: the ensemble is non-finite or overflows after the "
-                "analysis. Try less jitter or inflation, and check the observations' units."
+                "analysis. Check the observations' units."
+                + attempt(self._setup.advice().when_harmful())
             )
         self._store("analysis")
-        if self._setup.verifier.wants_analysis(self._screened):
-            values = self._analysed_values(states) if moved else self._whole.values
+        if self._setup.verifier.wants_analysis(self._screened) or sigma_in_doubt(
+            self._setup.config
+        ):
+            self.analysed = values = self._analysed_values(states) if moved else self._whole.values
             self._verify("analysis", values, weights)
-        self.row |= scorer.invariants(states, weights, self._truth)
+        self.row |= scorer.invariants(states, weights, self._truth) | scorer.true_mean(self._truth)
         self.row |= scorer.history(weights, self._truth, self._maps, self._used.observations)
 
     def snapshot(self, analysis: Analysis, innovations: dict[str, np.ndarray]) -> None:

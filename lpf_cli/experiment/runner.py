@@ -115,8 +115,9 @@ class Runner:
             self._save(experiment, "interrupted")
             raise Interrupted(f"Interrupted after cycle {self._done}.") from None
         except BlowUp as error:
-            self._save(experiment, "failed", str(error))
-            raise RunError(f"{error} The {self._done} cycles done are in {self.folder}.") from None
+            cause = error.advised(self.setup.advice())
+            self._save(experiment, "failed", cause)
+            raise RunError(f"{cause} The {self._done} cycles done are in {self.folder}.") from None
         except _WriteError:
             raise
         except Exception as error:

@@ -54,6 +54,8 @@ class Scorer:
         with np.errstate(all="ignore"):
             case = Case(slab, weights.normalised, true, cells, self.context.workers, self.team)
             row = {name: formula(case) for name, formula in formulas.items()}
+        if truth is None:
+            row["size"] = case.error  # From zero.
         if not self.grid.masked:
             return row, case.maps
         shape = (*case.maps.shape[:2], self._points.stop - self._points.start)
@@ -71,6 +73,13 @@ class Scorer:
         if truth is not None:
             row["invariants/truth"] = self.model.invariants(truth[None])[0]
         return row
+
+    def true_mean(self, truth: np.ndarray | None) -> Row:
+        if truth is None:
+            return {}
+        fields = truth.reshape(len(truth), -1)
+        active = fields[:, self.grid.active] if self.grid.masked else fields
+        return {"truth/mean": active.sum(axis=1, dtype=float) / active.shape[1]}
 
     def history(
         self, weights: Weights, truth: np.ndarray | None, maps: np.ndarray, seen: Observations

@@ -7,10 +7,12 @@ import numpy as np
 from lpf_cli.engine.context import Context
 from lpf_cli.filters.weights import Weights
 from lpf_cli.messages.errors import remark
+from lpf_cli.numerics.streams import Purpose, stream
 from lpf_cli.observations import wild
 from lpf_cli.observations.keys import Observing
 from lpf_cli.observations.likelihood import Observations
 from lpf_cli.scores.pointwise import variance_correction
+from lpf_cli.scores.ranks import rank_ratio
 
 Entries = dict[str, np.ndarray | float]
 MOST_NAMED = 5
@@ -18,6 +20,8 @@ FAR = 10.0
 """Total standard deviations within which no value is wild."""
 NEVER = 1e-8
 """A chance so small that the noise is not to blame."""
+MOST_RANKED = 256
+"""Observations of a cycle. More would cost draws, and add little to a mean over neighbours."""
 
 
 class Screened(NamedTuple):
@@ -27,13 +31,15 @@ class Screened(NamedTuple):
     row: Entries
     innovation: np.ndarray
     """Observed minus the forecast's mean, for every observation."""
+    variance: np.ndarray
+    """Of the members' predictions, likewise."""
 
 
 class Screen:
     def __init__(self, obs: Observing, context: Context) -> None:
         self.reject, self.team = obs.reject, context.team
         self.members = self.team.share(context.particles)
-        self._named = 0
+        self._seed, self._named = context.seed, 0
 
     def sort(
         self, cycle: int, observations: Observations, values: np.ndarray, weights: Weights
@@ -62,8 +68,31 @@ class Screen:
             "forecast/innovation_ratio": ratio,
             **self._name(cycle, observations, found, distance, rejected),
         }
+        network = observations.network
+        linear = network.identity and network.pointwise and observations.noise.additive
+        if len(counted) and not linear:
+            row["forecast/rank_ratio"] = self._rank_ratio(
+                cycle, observations, values, weights, used
+            )
         chosen = None if len(counted) == len(used) else np.flatnonzero(used)
-        return Screened(chosen, (held & ~rejected).nonzero()[0], row, innovation)
+        return Screened(chosen, (held & ~rejected).nonzero()[0], row, innovation, variance)
+
+    def _rank_ratio(
+        self,
+        cycle: int,
+        observations: Observations,
+        values: np.ndarray,
+        weights: Weights,
+        used: np.ndarray,
+    ) -> float:
+        """Every member is observed as the truth was, noise and all. Every rank draws alike."""
+        rng, sites = stream(self._seed, Purpose.RANKS, cycle), np.flatnonzero(used)
+        if len(sites) > MOST_RANKED:
+            sites = rng.choice(sites, MOST_RANKED, replace=False)
+        exact = observations.network.predict(self.team.join(values.take(sites, axis=1)))
+        sigma = np.tile(observations.scale[sites], len(exact))
+        drawn = observations.noise.draw(rng, exact.ravel(), sigma).reshape(exact.shape)
+        return rank_ratio(drawn, observations.observed[sites], weights.normalised, rng)
 
     def _moments(self, predicted: np.ndarray, weights: Weights) -> tuple[np.ndarray, np.ndarray]:
         """The mean Σ w h, and the variance Σ w (h − mean)² / (1 − Σ w²). Overwrites `predicted`."""

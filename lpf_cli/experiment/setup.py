@@ -22,13 +22,14 @@ from lpf_cli.engine.blockwise import BlockEngine
 from lpf_cli.engine.context import Context
 from lpf_cli.engine.parameters import Estimator
 from lpf_cli.engine.priors import Prior
-from lpf_cli.experiment import verification
+from lpf_cli.experiment import innovations, verification
 from lpf_cli.experiment.scoring import Scorer
 from lpf_cli.experiment.screening import Screen
 from lpf_cli.experiment.tracing import Tracer
 from lpf_cli.experiment.truth import Truth, check_observable, truth_model
 from lpf_cli.filters.method import Diagnostic, Method, Problem
 from lpf_cli.geometry.grid import CENTRE
+from lpf_cli.keys.parsing import plain
 from lpf_cli.messages.errors import InputError, existing, remark
 from lpf_cli.models.base import Model, field_offset, state_shape
 from lpf_cli.models.checks import check_behaviour
@@ -36,6 +37,7 @@ from lpf_cli.models.forecast import Forecaster
 from lpf_cli.models.pool import PooledForecaster
 from lpf_cli.observations.observer import Observer, make_observer
 from lpf_cli.observations.unobserved import Unobserved
+from lpf_cli.results.advice import Advice
 from lpf_cli.results.checkpoint import Checkpoint, is_checkpoint, read_checkpoint
 from lpf_cli.results.variables import CHECKPOINT, Variable
 
@@ -73,6 +75,10 @@ class Setup:
         """Whether the observations are drawn from the truth."""
         return self.config.obs.name != "file"
 
+    def advice(self) -> Advice:
+        model = self.context.model
+        return Advice(plain(self.config), model.noise_size > 0, " ".join(model.merges))
+
     def input_digest(self) -> str:
         """Changes when a file that the run reads as it goes does."""
         digest, stored = hashlib.sha256(), self.truth.file if self.truth else None
@@ -86,6 +92,7 @@ class Setup:
         model = self.context.model
         return {
             "skipped_observations": 0,
+            "noise_size": model.noise_size,
             "merges": " ".join(model.merges),
             "units": json.dumps(dict(getattr(model, "units", {}))),
             **model.grid.stored(),
@@ -112,6 +119,7 @@ class Setup:
         smoothed = {"smoothed/lag": Variable(("cycle",), "cycles by which the smoothed mean lags")}
         return (
             verification.VARIABLES
+            | innovations.VARIABLES
             | smoothed
             | {
                 f"diagnostics/{name}": Variable(

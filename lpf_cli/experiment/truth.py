@@ -16,6 +16,7 @@ from lpf_cli.models.climate import first_state
 from lpf_cli.models.forecast import Course, Fate, Forecaster
 from lpf_cli.numerics.streams import Purpose, stream
 from lpf_cli.observations.network import Network
+from lpf_cli.results.advice import Advice, attempt
 
 if TYPE_CHECKING:
     from lpf_cli.readers.states import StateFile
@@ -77,7 +78,7 @@ class Truth:
         course = Course(start[None], noise, {}, first)
         (fate,) = self._forecaster.advance_batch(course, out, values, reader)
         if fate == Fate.LOST:
-            raise BlowUp(cycle, "the truth", self._forecaster.rescue)
+            raise BlowUp(cycle, "the truth", self._forecaster.rescue, self.model)
         return TruthStep(out[0], None if network is None else values[0], fate == Fate.RESCUED)
 
 
@@ -161,10 +162,16 @@ def check_observable(network: Network, every: int) -> None:
 class BlowUp(RunError):
     """States were lost in a forecast. Every rank raises it."""
 
-    def __init__(self, cycle: int, who: str, rescue: bool) -> None:
+    def __init__(self, cycle: int, who: str, rescue: bool, true_model: Model | None = None) -> None:
+        """No filter touches the truth, so only its `true_model` can be mended."""
         what = "left the physical range beyond rescue" if rescue else "became non-finite"
-        mend = "" if rescue else "rescue=true, "
-        super().__init__(
-            f"Cycle {cycle}: {who} {what} in the forecast. Try {mend}a smaller time step, less "
-            "noise, or less jitter or inflation."
-        )
+        self._event = f"Cycle {cycle}: {who} {what} in the forecast."
+        self._rescue, self._of_truth = ["rescue=true"] * (not rescue), true_model is not None
+        noise = ["less model noise"] * bool(true_model and true_model.noise_size)
+        super().__init__(self._event + attempt([*self._rescue, "a smaller time step", *noise]))
+
+    def advised(self, advice: Advice) -> str:
+        """The message, with what the run's filter could do about it."""
+        if self._of_truth:
+            return str(self)
+        return self._event + attempt([*advice.when_unstable(), *self._rescue])

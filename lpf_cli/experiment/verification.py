@@ -30,6 +30,7 @@ VARIABLES = {
         "forecast",
         "cycle",
         innovation_ratio="innovation² over forecast variance plus σ², one if calibrated",
+        rank_ratio="squared normal score of the observations' ranks, one if calibrated",
     ),
     **declare(
         "wild",

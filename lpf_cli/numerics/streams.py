@@ -23,6 +23,7 @@ class Purpose(IntEnum):
     REPLACEMENT = 9
     PROPOSAL = 10
     CHECKS = 11
+    RANKS = 14
     PARAMETERS = 15
     FILTER = 20
     CLIMATE = 30

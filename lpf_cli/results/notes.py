@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from lpf_cli.keys.dotted import Settings
+from lpf_cli.results.advice import Advice
 from lpf_cli.results.reader import Result, is_forecast, stretches
 
 MANY_REJECTED = 0.1
@@ -70,7 +71,8 @@ def _repairs(result: Result) -> list[str]:
     if bounded := _total(result, "tempering_bounded"):
         found.append(
             f"Tempering hit its bound of {result.config['filter']['max_stages']} stages {bounded} "
-            "times, and took the rest in one step. Raise filter.max_stages or lower the jitter."
+            "times, and took the rest in one step. Raise filter.max_stages"
+            + (" or lower the jitter." if Advice.on(result).jitters else ".")
         )
     rescued, lost, floored, truth = (
         _total(result, name) for name in ("rescued", "lost", "floored", "truth_rescued")

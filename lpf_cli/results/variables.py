@@ -46,6 +46,7 @@ VARIABLES = {
         floored="members floored after the analysis",
         truth_rescued="whether the truth's window was rescued",
     ),
+    **declare("truth", "cycle field", mean="mean of the true state over the domain"),
     **declare("timing", "cycle phase", seconds="wall time"),
     **declare(
         "invariants",
@@ -106,6 +107,7 @@ for _stage in STAGES:
     VARIABLES |= declare(
         _stage,
         "cycle field",
+        size="root mean square of the ensemble mean, over the domain",
         innovation_mean="mean of observed minus predicted",
         innovation_rms="root mean square of observed minus predicted",
         crps_obs="CRPS against the assimilated observations",
