@@ -5,7 +5,7 @@ from typing import NamedTuple
 from lpf_cli.keys.dotted import Settings
 from lpf_cli.results.reader import Result
 
-JITTERING = ("lpf", "pf", "bootstrap", "transport")
+JITTERING = ("lpf", "pf", "transport")
 LARGE_INFLATION = 1.2
 """From here on, inflation is likelier the cause of trouble than its cure."""
 
@@ -45,8 +45,7 @@ class Advice(NamedTuple):
             options = self._automatic()
             if self._inflation is not None and self._inflation < LARGE_INFLATION:
                 options += ["a larger filter.inflation"]
-            if name in JITTERING and "inflation" not in self._filter:
-                options += ["filter=hybrid"]
+            options += ["filter=hybrid"] * (name in ("lpf", "pf", "bootstrap"))
             options += ["more jitter"] * self.jitters
             options += self._localization()
             options += ["more particles", "`lpf tune`"]

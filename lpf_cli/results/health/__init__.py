@@ -9,11 +9,11 @@ from lpf_cli.results.reader import Result, spinup_of
 
 WORDS = (
     "runaway",
-    "harmful",
     "overconfident",
     "underconfident",
     "unexplained",
     "collapsed",
+    "harmful",
     "drifting",
 )
 DRIFTING_ABOVE = 0.01
@@ -28,12 +28,13 @@ def alarms(result: Result, spinup: int | None = None) -> list[Alarm]:
         if gone := runaway.alarm(result):  # Then the other tests would describe only the wreck.
             return list(filter(None, [gone, _drift(result)]))
         unexplained = sigma.too_small(result, first)
+        overconfident = calibration.overconfident(result, first, advise=not unexplained)
         found = [
-            harm.alarm(result, first),
-            calibration.overconfident(result, first, advise=not unexplained),
+            overconfident,
             calibration.underconfident(result, first, sigma.too_large(result, first)),
             unexplained,
             calibration.collapsed(result, first),
+            harm.alarm(result, first, advise=not overconfident),
             _drift(result),
         ]
     return list(filter(None, found))

@@ -15,9 +15,11 @@ from lpf_cli.results.variables import STAGES
 
 MARGIN = 1.1
 """By which a measure must exceed another, so that a filter with no skill is not accused."""
+MOSTLY = 0.8
+"""A share of the cycles. Analyses that move the members at random help in about half."""
 
 
-def alarm(result: Result, spinup: int) -> Alarm | None:
+def alarm(result: Result, spinup: int, advise: bool) -> Alarm | None:
     """Only observed fields are judged. An analysis may unsettle another, and yet help."""
     if not assimilates(result) or result.cycles - spinup < 2 * FEWEST_CYCLES:
         return None
@@ -27,7 +29,7 @@ def alarm(result: Result, spinup: int) -> Alarm | None:
     return Alarm(
         "harmful",
         f"The run may well be worse than no assimilation: {'; '.join(filter(None, found))}. "
-        "Compare it with filter=free." + attempt(Advice.on(result).when_harmful()),
+        "Compare it with filter=free." + attempt(Advice.on(result).when_harmful()) * advise,
     )
 
 
@@ -46,7 +48,10 @@ def _finding(result: Result, field: int, spinup: int) -> str:
         if _raised(error[:, spinup:]):
             return f"the analyses add to the {noun} in {name}"
         usual = _true_variance(result, field, spinup) if has_truth else _variance(seen)
-        if settled and (excess := _excess(result, error, spinup, usual)):
+        # A model that drifts off is worse than any constant, and its filter helps in every cycle.
+        forecast, analysis = error[:, spinup:]
+        helps = np.sum(analysis < forecast) > MOSTLY * np.sum(np.isfinite(analysis))
+        if settled and not helps and (excess := _excess(result, error, spinup, usual)):
             return f"the {noun} in {name} is {excess} times that of a constant"
     if widens and not has_truth:
         direct = result.config["obs"].get("operator", "identity") == "identity"
@@ -67,7 +72,10 @@ def _raised(squares: np.ndarray) -> bool:
     """Beyond chance, and in all by more than there is. Rounding and slight harm are neither."""
     forecast, analysis = squares[:, np.isfinite(squares).all(axis=0)]
     added = analysis - forecast
-    return above_zero(added / (analysis + forecast)) and added.sum() > analysis.mean()
+    # What analyses add, forecasts take off again. Either may be the steadier of the two.
+    pairs = (analysis, forecast), (analysis[:-1], forecast[1:])
+    steady = any(above_zero((high - low) / (high + low)) for high, low in pairs)
+    return steady and bool(added.sum() > analysis.mean())
 
 
 def _excess(result: Result, squares: np.ndarray, spinup: int, variance: float) -> str:

@@ -15,7 +15,7 @@ from lpf_cli.results.reader import Result
 from lpf_cli.results.variables import STAGES
 
 BEYOND = 10.0
-"""How many times the analyses may multiply what the model reaches: well above what inflation needs."""
+"""How many times the analyses may multiply what the model reaches. Inflation needs far less."""
 FAR_BEYOND = 100.0
 """The same for growth that may be the model's own, as in a member with a rare, large event."""
 Finding = tuple[str, np.ndarray, np.ndarray]
@@ -50,6 +50,8 @@ def _findings(result: Result) -> Iterator[Finding]:
             centre = [result[f"{stage}/{measure}"][:, field] for stage in STAGES]
             whole = np.hypot(spread, np.nan_to_num(centre, posinf=np.inf))
         size, scatter = _true_range(result, field) if has_truth else (0.0, 0.0)
+        if has_truth and field in observed:
+            size, scatter = np.fmax((size, scatter), _sigma(result, field))
         reach = np.fmax(_reach(whole), scatter)
         # The size of a field may be mostly an offset, beside which no spread looks large.
         usual = reach if has_truth else _reach(spread)
@@ -71,6 +73,15 @@ def _true_range(result: Result, field: int) -> tuple[float, float]:
     mean = np.nan_to_num(result["truth/mean"][:, field]) if "truth/mean" in result else 0.0
     sizes = np.nan_to_num([size, np.sqrt(size**2 - mean**2)], posinf=0)
     return float(sizes[0].max()), float(sizes[1].max())
+
+
+def _sigma(result: Result, field: int) -> float:
+    """How far the observations stray from the truth, if they are in the field's own units."""
+    obs = result.config["obs"]
+    if obs.get("operator", "identity") != "identity" or obs.get("noise") == "lognormal":
+        return 0.0
+    seen = Moments(result, field)
+    return seen.mean("precision") ** -0.5 if len(seen) else float(np.max(obs["sigma"]))
 
 
 def _shown(stages: np.ndarray) -> np.ndarray:

@@ -17,6 +17,8 @@ WRONG = 2.0
 """The factor on σ² that is worth a warning. Sampling and localization alone give up to 1.7."""
 EXCESS = 1.5
 """The innovations' variance over the expected one, which a biased model alone stays below."""
+SOME_EXCESS = 1.2
+"""Less will do if the analysis misses too. With none, the filter is at fault and knows it."""
 FEWEST_VALUES = 30
 """Independent ones. The mean of fewer squares doubles by chance more than once in a thousand."""
 PERSISTENT = 0.3
@@ -25,6 +27,8 @@ UNSKILLED = 0.75
 """The share of the observations' own variance. A lost filter's d r is all of it, or twice it."""
 FOLLOWED = 0.4
 """r² over d², below which the analysis goes most of the way to the observations."""
+LEAST_GAIN = 0.02
+"""Below it the analyses do nothing, so the innovations are no sign of the filter's skill."""
 STEADY = 0.4
 """The share of the mean that a typical stretch must reach, or else a few episodes made it."""
 OFTEN = 0.1
@@ -40,7 +44,7 @@ def too_small(result: Result, spinup: int) -> Alarm | None:
         elif len(rough) >= max(2 * FEWEST_CYCLES, OFTEN * len(seen)):
             factor = rough.mean("product")
             skilled = factor < UNSKILLED * seen.observed_variance()
-            if skilled and factor > WRONG and _in_excess(rough) and _is_left_over(rough):
+            if skilled and factor > WRONG and _ratio(rough) > EXCESS and _is_left_over(rough):
                 factors[field] = factor
                 when = f"in {len(rough)} of {len(seen)} late cycles they are too large"
     if not factors:
@@ -84,14 +88,15 @@ def _lasting(seen: Moments) -> float:
     """The factor on σ², or 1 if more spread would do or the filter is lost."""
     product, lagged = seen.mean("product"), seen.mean("lagged")
     quarters = [part.mean() for part in np.array_split(seen["product"], 4)]
-    if not _in_excess(seen) or min(quarters) < STEADY * product:
+    if min(quarters) < STEADY * product:
         return 1.0
-    if np.isnan(lagged):  # No cell is observed twice running, so the gain must vouch for it.
-        factor = product if _follows(seen) and seen.mean("analysis_square") > 1 else 1.0
-    elif lagged < PERSISTENT * product and (_follows(seen) or _is_steady(seen)):
-        factor = _noise(seen)
-    else:
-        factor = product if _is_left_over(seen) else 1.0
+    factor = product if _is_left_over(seen) else 1.0
+    if _ratio(seen) > EXCESS:
+        if lagged < PERSISTENT * product and (_follows(seen) or _filters_noise(seen)):
+            factor = _noise(seen)
+        # If no cell is observed twice running, the gain alone must vouch for the filter.
+        elif np.isnan(lagged) and _follows(seen) and seen.mean("analysis_square") > 1:
+            factor = product
     return factor if factor < UNSKILLED * seen.observed_variance() else 1.0
 
 
@@ -100,8 +105,8 @@ def _rough(seen: Moments) -> Moments:
     return seen.where((seen["analysis_square"] > WRONG) & (seen["count"] >= FEWEST_VALUES))
 
 
-def _in_excess(seen: Moments) -> bool:
-    return seen.mean("forecast_square") > EXCESS * (seen.mean("forecast_variance") + 1)
+def _ratio(seen: Moments) -> float:
+    return seen.mean("forecast_square") / (seen.mean("forecast_variance") + 1)
 
 
 def _follows(seen: Moments) -> bool:
@@ -114,13 +119,22 @@ def _is_left_over(seen: Moments) -> bool:
     If they only lacked spread, it would leave d σ² / (variance + σ²), as at a site on its own.
     """
     alone = seen.mean("forecast_square") / (seen.mean("forecast_variance") + 1) ** 2
-    return _follows(seen) and seen.mean("analysis_square") > WRONG * max(1, WRONG * alone)
+    beyond = seen.mean("analysis_square") > WRONG * max(1, WRONG * alone)
+    return beyond and _follows(seen) and _ratio(seen) > SOME_EXCESS
 
 
-def _is_steady(seen: Moments) -> bool:
-    """Whether the median cycle is as it would be for noise, by Wilson and Hilferty's χ² median."""
+def _filters_noise(seen: Moments) -> bool:
+    """Whether a low gain is that of a narrow ensemble that works, on steady and white innovations.
+
+    A particle filter that has collapsed is wide and yet stays put, or does not move at all.
+    """
+    product, innovation = seen.mean("product"), seen.mean("forecast_square")
+    works = seen.mean("forecast_variance") < WRONG and product < (1 - LEAST_GAIN) * innovation
+    # Over Wilson and Hilferty's median of χ²(n) / n.
     typical = np.median(seen["product"] / (1 - 2 / (9 * seen["count"])) ** 3)
-    return bool(typical > STEADY * seen.mean("product"))
+    return bool(
+        works and typical > STEADY * product and -seen.mean("lagged") < PERSISTENT * product
+    )
 
 
 def _instead(result: Result, factors: dict[int, float]) -> str:
