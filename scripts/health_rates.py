@@ -15,7 +15,7 @@ import numpy as np
 
 import lpf_cli
 from lpf_cli import Result
-from lpf_cli.results.health import alarms
+from lpf_cli.results.health import WORDS, alarms
 
 L96, L63 = "model=lorenz96", "model=lorenz63"
 GLOBAL = "filter=etkf filter.inflation"
@@ -41,7 +41,6 @@ TWINS = [
 RECORDED = f"{L96} {GLOBAL}=1.04 particles=30"
 STATED_SIGMAS = {1.0: "", 0.3: "σ 3.3 times too small", 3.0: "σ 3 times too large"}
 LABELS = ["healthy", "in between", "lost", *filter(None, STATED_SIGMAS.values())]
-WORDS = ["overconfident", "underconfident", "collapsed", "drifting"]
 
 
 def run(folder: Path, words: str, *more: str) -> Result:

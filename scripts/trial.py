@@ -1,9 +1,10 @@
-"""Run every filter by its name alone on every problem of the trial, and print one table.
+"""Run every filter by its name alone on every problem of the trial, and print their errors.
 
     python scripts/trial.py FOLDER [--problems …] [--filters …] [--seeds …] [--jobs 2]
 
 `plain` is `letkf` with no inflation. A filter may have keys after its name, in quotes. Scores that
 FOLDER already holds are read, not repeated. The exit status is 1 if a rule of `breaches` is broken.
+If `free` is among the filters, a second table scores the alarms.
 """
 
 import argparse
@@ -20,6 +21,7 @@ from typing import NamedTuple
 
 import joblib
 import numpy as np
+from trial_alarms import Tally
 from trial_problems import PROBLEMS, Problem
 
 import lpf_cli
@@ -131,6 +133,7 @@ def main(problems: Mapping[str, Problem] = PROBLEMS) -> int:
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
     names, seeds, found = arguments.filters, arguments.seeds, []
+    tally = Tally()
     print("| problem |", " | ".join(names), "|\n|" + "---|" * (1 + len(names)))
     with joblib.Parallel(arguments.jobs) as parallel:
         for title in arguments.problems:
@@ -143,7 +146,8 @@ def main(problems: Mapping[str, Problem] = PROBLEMS) -> int:
             row = {name: [next(scores) for _ in seeds] for name in names}
             print(f"| {title} |", " | ".join(map(cell, row.values())), "|", flush=True)
             found += [f"{title}: {breach}." for breach in sorted(breaches(row))]
-    print("", *found, sep="\n")
+            tally.add(title, problem, row)
+    print(*tally.lines(), "", *found, sep="\n")
     return int(bool(found))
 
 
