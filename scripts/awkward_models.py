@@ -4,13 +4,11 @@ Each default is the members' model. A problem makes the truth differ with `truth
 """
 
 from collections.abc import Callable
-from typing import ClassVar
+from types import MappingProxyType
 
 import numpy as np
 
 from lpf_cli import Grid, Model
-
-Bounds = dict[str, tuple[float | None, float | None]]
 
 
 def smooth_noise(white: np.ndarray, length: float, axes: tuple[int, ...] = (-2, -1)) -> np.ndarray:
@@ -22,7 +20,7 @@ def smooth_noise(white: np.ndarray, length: float, axes: tuple[int, ...] = (-2, 
 
 
 def laplacian(field: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
-    return sum(np.roll(field, 1, k) + np.roll(field, -1, k) - 2 * field for k in axes)
+    return np.sum([np.roll(field, 1, k) + np.roll(field, -1, k) - 2 * field for k in axes], axis=0)
 
 
 def lorenz96_step(x: np.ndarray, forcing: float | np.ndarray, dt: float = 0.05) -> np.ndarray:
@@ -233,7 +231,7 @@ class Spills(Model):
 
     grid = Grid(20, periodic=True)
     noise_size = 20
-    bounds: ClassVar[Bounds] = {"x": (0, None)}
+    bounds = MappingProxyType({"x": (0, None)})
 
     def initial(self, rng: np.random.Generator) -> np.ndarray:
         return rng.lognormal(-1.5, 1, (1, 20))

@@ -13,6 +13,7 @@ from lpf_cli.engine.adaptation import Adapter
 from lpf_cli.engine.filter_state import FilterState
 from lpf_cli.engine.trail import Trail
 from lpf_cli.experiment import ranges
+from lpf_cli.experiment.innovations import moments
 from lpf_cli.experiment.measurements import Measurements, Stopwatch
 from lpf_cli.experiment.replacement import replace_lost
 from lpf_cli.experiment.scoring import Row
@@ -38,6 +39,8 @@ class Remembered(NamedTuple):
     """The last few, latest last, to score a smoother by."""
     adapted: dict[str, np.ndarray]
     signs: dict[str, np.ndarray]
+    latest: dict[str, np.ndarray]
+    """The last cycle's innovations."""
 
 
 class Experiment:
@@ -47,7 +50,7 @@ class Experiment:
         self.setup, self.context, self.engine = setup, setup.context, setup.engine
         self.model, self.team = self.context.model, self.context.team
         self.last, self.adapter = start, Adapter(setup.filter, setup.engine)
-        fresh = Remembered(setup.estimator.initial(), 0, {}, {}, {}, [], {}, {})
+        fresh = Remembered(setup.estimator.initial(), 0, {}, {}, {}, [], {}, {}, {})
         self.remembered = Remembered._make((fresh._asdict() | dict(start.memory)).values())
         self.engine.restore(self.remembered.filter)
 
@@ -91,13 +94,21 @@ class Experiment:
         measured.of_filter({**analysis.diagnostics, **choices})
         measured.of_analysis(analysis)
         innovations = setup.verifier.tally(past.innovations, whole.observations, screened)
+        fit, latest = moments(
+            self.context,
+            whole.observations,
+            screened,
+            measured.analysed,
+            analysis.weights,
+            past.latest,
+        )
         truths = self._recent_truths(analysis.lag)
         measured.of_smoother(analysis, truths, snapshot=self.wants_snapshot(number))
         if self.wants_snapshot(number):
             measured.snapshot(analysis, innovations)
             measured.row["snapshot"] = number
         strays, signs = ranges.watch(self.context, window, analysis.states, truth, past.signs)
-        row = measured.row | setup.estimator.row(parameters) | strays
+        row = measured.row | fit | setup.estimator.row(parameters) | strays
         if setup.tracer and truth is not None:
             traced += setup.tracer.at_analysis(window, analysis, truth, row["analysis/rb"])
         watch.lap("scores")
@@ -111,6 +122,7 @@ class Experiment:
             truths,
             adapted,
             signs,
+            latest,
         )
         self.last = Checkpoint(
             number, analysis.states, analysis.weights.log, true_state, analysis.kept
@@ -180,7 +192,7 @@ class Experiment:
 
     def _trail(self, whole: Window, used: np.ndarray | None) -> Trail | None:
         early = (whole.observations.network.steps < self.context.every).any()
-        if early and self.setup.verifier.wants_analysis:
+        if early and self.setup.wants_analysis:
             return Trail(self.context, self.engine.blocks, whole, used)
         return None
 

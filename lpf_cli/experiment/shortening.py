@@ -1,4 +1,4 @@
-"""An analysis that the model cannot run from is taken back towards the forecast that it came from."""
+"""An analysis that the model cannot run from is taken back towards its forecast."""
 
 from collections.abc import Callable
 

@@ -54,6 +54,7 @@ VARIABLES = {
         negative="analyses so far with negative values, of a field that the model gave none",
         positive="analyses so far with positive values, of a field that the model gave none",
     ),
+    **declare("truth", "cycle field", mean="mean of the true state over the domain"),
     **declare("timing", "cycle phase", seconds="wall time"),
     **declare(
         "invariants",
@@ -114,6 +115,7 @@ for _stage in STAGES:
     VARIABLES |= declare(
         _stage,
         "cycle field",
+        size="root mean square of the ensemble mean, over the domain",
         innovation_mean="mean of observed minus predicted",
         innovation_rms="root mean square of observed minus predicted",
         crps_obs="CRPS against the assimilated observations",

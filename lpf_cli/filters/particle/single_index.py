@@ -109,5 +109,5 @@ def _tabulated(window: Window, engine: Engine, mean: np.ndarray, values: np.ndar
     centre = np.nan_to_num(network.read_freely(mean[None], now))
     knots, height = np.where(taken, knots, 0).T, np.where(taken, height, centre).T
     order = np.argsort(knots, axis=1, kind="stable")
-    ordered = (np.take_along_axis(each, order, axis=1).astype(float) for each in (knots, height))
-    return Tabulated(*ordered, explains=np.ones(len(network), bool))
+    knots, height = (np.take_along_axis(a, order, axis=1).astype(float) for a in (knots, height))
+    return Tabulated(knots, height, explains=np.ones(len(network), bool))

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lpf_cli.filters.adaptive_radius import dimensions
 from lpf_cli.filters.kalman.damping import damped, gaussian_sigma
@@ -167,7 +168,7 @@ class Ienks(Spreading, Localizing):
                 else starts
             )
 
-        told = {
+        told: dict[str, ArrayLike] = {
             "iterations": count,
             "fell_back": fell_back,
             "steering_skipped": left_alone,

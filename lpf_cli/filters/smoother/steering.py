@@ -19,7 +19,7 @@ NUDGE = 0.3
 UNSEEN = 0.1
 """A variance at the sites, as a share of the error's, that an analysis would hardly correct."""
 MOST_UNEXPLAINED = 0.5
-"""The share of the noise's effect that the probes may get wrong. With a seed they miss all of it."""
+"""The share of the noise's effect that the probes may get wrong. With a seed they miss it all."""
 
 
 @cache
