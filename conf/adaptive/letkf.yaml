@@ -1,6 +1,6 @@
 filter:
   regions: auto
-  overlap: 0.35
+  overlap: auto
   halo: null
   taper: gaspari_cohn
   radius: auto

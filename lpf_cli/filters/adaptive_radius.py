@@ -16,6 +16,8 @@ PATCHES = (0.12, 1.0)
 """The fewest and the most patches within the taper, for each member."""
 FREEDOM = 0.1
 """Degrees of freedom for signal in a block, for each member."""
+BLOCKS_PER_RADIUS = 2
+"""The fewest, so that a taper from a block's centre serves all of its cells."""
 PATCH = 1.4
 """The width of a patch, in correlation lengths."""
 SHORTEST = 2.0
@@ -62,7 +64,10 @@ def limits(grid: Grid, members: float, length: float) -> tuple[float, float]:
     """The least and the largest radius, given the correlation `length`."""
     count, patch = dimensions(grid), max(PATCH * length, 1)
     patches = (np.multiply(PATCHES, members) / VOLUME[count]) ** (1 / count)
-    least, largest = np.minimum(patch * np.maximum(patches, SHORTEST), 4 * max(grid.shape))
+    radii = np.maximum(
+        patch * np.maximum(patches, SHORTEST), BLOCKS_PER_RADIUS * block_width(grid, members)
+    )
+    least, largest = np.minimum(radii, 4 * max(grid.shape))
     return least, largest
 
 

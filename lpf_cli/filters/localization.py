@@ -5,7 +5,7 @@ from typing import Literal, Protocol, Self
 
 import numpy as np
 
-from lpf_cli.filters.adaptive_radius import block_width
+from lpf_cli.filters.adaptive_radius import BLOCKS_PER_RADIUS, block_width
 from lpf_cli.filters.method import Merging, Problem
 from lpf_cli.geometry.blocks import Blocks, Taper
 from lpf_cli.geometry.grid import Grid
@@ -13,7 +13,8 @@ from lpf_cli.keys.declaration import POSITIVE, Named, Needs, Range, at_least, be
 from lpf_cli.models.keys import ModelKeys, Regime
 
 PAPER_BLOCKS = 4
-BLOCKS_PER_RADIUS = 2
+CENTRE_TO_CENTRE, SEAM = 0.6, 0.35
+"""Overlaps. The first blends all the way, even when it is rounded down to whole cells."""
 
 
 def _local(**wanted: str | None) -> list[Needs]:
@@ -38,11 +39,11 @@ class _Run(Protocol):
 
 def _spans_a_cell(config: _Run) -> bool:
     """Whether filter.overlap survives being rounded down to whole cells."""
-    if config.filter.overlap == 0 or config.filter.regions == 1:
+    if config.filter.overlap in (0, "auto") or config.filter.regions == 1:
         return True
     model = config.model.build(config.regime)
     chosen = config.filter.settled(Problem(model, config.particles, config.jitter, 1))
-    assert isinstance(chosen.regions, int)
+    assert isinstance(chosen.regions, int) and chosen.overlap != "auto"
     wide, bare = (Blocks(model.grid, chosen.regions, share) for share in (chosen.overlap, 0))
     return not np.array_equal(wide.bounds(), bare.bounds())
 
@@ -56,9 +57,9 @@ class Localizing(Merging):
         "number of blocks, square on a square grid; auto: to suit the grid and N; null: 4",
         at_least(1),
     )
-    overlap: float = key(
+    overlap: float | Literal["auto"] = key(
         0.1,
-        "reach past a block's edge, in block widths (p_ov)",
+        "reach past a block's edge, in block widths (p_ov); auto: to suit filter.taper_from",
         between(0, 1),
         [*_local(halo=None), Needs(_spans_a_cell, "blocks so wide that it comes to a whole cell")],
     )
@@ -74,7 +75,7 @@ class Localizing(Merging):
     taper_from: Literal["halo", "core", "centre", "auto"] = key(
         "auto",
         "where the taper starts to fall: past the block's halo, core or centre; auto: the centre "
-        "if the blocks are cut to suit a radius, and else the halo",
+        "of automatic blocks without filter.halo, and else the halo",
         needs=_local(),
     )
     alpha: float = key(
@@ -111,15 +112,17 @@ class Localizing(Merging):
             width = block_width(grid, self.capacity * problem.members)
             if self.taper == "exponential" or self.radius != "auto" or self.radius_km:
                 width = min(width, self._taper().reach(grid) / BLOCKS_PER_RADIUS)
-                if self.taper_from == "auto" and self.taper == "gaspari_cohn":
-                    chosen.taper_from = "centre"
             chosen.regions = grid.blocks_of(max(width, 1))
-        if chosen.taper_from == "auto":
-            chosen.taper_from = "halo"
+        if self.taper_from == "auto":
+            # Small blocks that taper from their centres act like one block for each cell.
+            small = self.regions == "auto" and self.taper == "gaspari_cohn" and self.halo is None
+            chosen.taper_from = "centre" if small else "halo"
+        if self.overlap == "auto":
+            chosen.overlap = CENTRE_TO_CENTRE if chosen.taper_from == "centre" else SEAM
         return chosen
 
     def blocks(self, grid: Grid) -> Blocks:
-        assert self.regions != "auto"
+        assert self.regions != "auto" and self.overlap != "auto"
         return Blocks(grid, self.regions or 1, self.overlap, self.halo, self._taper())
 
     def _taper(self) -> Taper:

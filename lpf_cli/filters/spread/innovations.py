@@ -27,6 +27,8 @@ FINEST = 1e-3
 
 GAIN, LEAK, MOST_BIAS = 0.01, 0.01, 0.5
 CHANCE = 1
+C = 2.25
+K = 9
 TOLERANCE = 0.1
 """The share by which the variance may fall short, so that noise alone builds up little bias."""
 INDEPENDENT = 20
@@ -118,8 +120,8 @@ def inflation(
     widening = np.where(suspicion > ALARM, np.log(np.clip(needed, 1, WIDEST)), 0)
 
     narrowness = 1 / found.explained.clip(TINY) - 1  # σ² over the forecast's variance
-    room = np.log(np.maximum(WIDEST * narrowness, 1))
+    room = np.log(np.maximum(K * narrowness, 1))
     log_variance = CHANCE * found.freedom / (members - 1) + sees * np.minimum(bias + widening, room)
     factor = np.exp(log_variance / 2)
-    ceiling = np.clip(np.sqrt(narrowness), 1, factor)
+    ceiling = np.clip(np.sqrt(C * narrowness), 1, factor)
     return factor, ceiling, InflationState(bias, information, suspicion)
