@@ -25,7 +25,8 @@ from lpf_cli.filters.smoother.gauss_newton import CONVERGED, Iterate, Step
 from lpf_cli.filters.smoother.steering import ProbedNoise, noise_directions
 from lpf_cli.filters.spread.keys import Spreading
 from lpf_cli.filters.window import Analysis, Engine, Window, predictions
-from lpf_cli.keys.declaration import at_least, between, key
+from lpf_cli.keys.declaration import between, key
+from lpf_cli.messages.errors import InputError
 from lpf_cli.models.forecast import Fate
 
 
@@ -46,10 +47,16 @@ class Ienks(Spreading, Localizing):
     directions: tuple[int, ...] = key(
         (3, 25),
         "of the noise that is fitted: [shapes in time, leading components]; 0: none",
-        at_least(0),
     )
 
     matrices = 10
+
+    def __post_init__(self) -> None:
+        if self.directions != (0,) and (len(self.directions) != 2 or min(self.directions) < 0):
+            raise InputError(
+                "filter.directions must be two whole numbers, 0 or more, such as [3,25], or 0 for "
+                f"none, not [{','.join(map(str, self.directions))}]."
+            )
 
     def declared(self) -> dict[str, Diagnostic]:
         return super().declared() | {
