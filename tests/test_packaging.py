@@ -19,6 +19,7 @@ LAYERS = [
     {"observations"},
     {"filters"},
     {"engine"},
+    {"legacy"},
     {"config"},
     {"experiment"},
     {"tuning"},

@@ -15,6 +15,7 @@ from lpf_cli.cli.overrides import is_text, parse
 from lpf_cli.config.schema import CODE_KEYS, Config
 from lpf_cli.keys.dotted import Settings, flatten
 from lpf_cli.keys.parsing import declared
+from lpf_cli.legacy.retired_keys import retired_field
 from lpf_cli.messages import remarks
 from lpf_cli.messages.errors import InputError
 from lpf_cli.plugins import usercode
@@ -73,6 +74,8 @@ def _lists_jobs(key: str, settings: Settings) -> bool:
         for name, owner, field in declared(Config)
         if name == key and (owner == "custom" or not custom)
     ]
+    if not custom and retired_field(key):
+        return True
     return key in DEFAULT_CHOICES or (bool(kinds) and not any(map(_takes_list, kinds)))
 
 

@@ -29,6 +29,7 @@ from lpf_cli.config.schema import CODE_KEYS, Config
 from lpf_cli.config.storage import to_yaml
 from lpf_cli.keys.dotted import Settings, flatten, merged, set_key
 from lpf_cli.keys.parsing import UnknownKey, build, plain
+from lpf_cli.legacy.translation import translated, unwritten
 from lpf_cli.messages.errors import InputError, remark
 from lpf_cli.plugins import usercode
 
@@ -42,6 +43,8 @@ class Job:
     """The overrides that made it."""
     own: Settings = field(default_factory=dict)
     """Every key that the user set, in files too. A saved config's are not among them."""
+    warnings: list[str] = field(default_factory=list)
+    """On its settings from earlier releases."""
 
 
 @dataclass
@@ -146,6 +149,7 @@ class Composer:
         for group in DEFAULT_CHOICES:
             if (saved := user.stored.get(group)) and chosen.get(group) in (None, saved.get("name")):
                 values[group] = {k: v for k, v in values[group].items() if k in {"name", *saved}}
+                values[group] |= unwritten(saved)
         in_options = user.keys_in(options, DEFAULT_CHOICES)
         in_files = user.keys_in(options, ["experiment", "file"])
         for key in in_options.keys() - in_files.keys():  # They go above a model's own settings.
@@ -188,10 +192,10 @@ class Composer:
 
         def set_ups() -> tuple[Config, Config]:
             own = {k: v for k, v in _resolved(values).items() if k != "sweep"}
-            return _standard(model), build(Config, own)
+            return _standard(model), build(Config, translated(own).values)
 
         def add(group: str, preset: Settings) -> None:
-            if self.user.stored.get(group, {}).get("name") == values[group].get("name"):
+            if self._is_saved(values, group):
                 return
             # A jitter's keys go with the jitter that the user had in mind.
             own_jitter = any(key.partition(".")[0] == "jitter" for key in stated)
@@ -202,13 +206,21 @@ class Composer:
         add("filter", presets.for_filter(conf, model, values["filter"].get("name"), set_ups))
         add("jitter", presets.for_jitter(conf, model, values["jitter"].get("name")))
 
+    def _is_saved(self, values: Settings, group: str) -> bool:
+        """Whether a group's settings come from a saved config."""
+        saved, section = self.user.stored.get(group), values[group]
+        return isinstance(section, dict) and (saved or {}).get("name") == section.get("name")
+
     def job(self, given: Settings) -> Job:
         values, own = self._values(given)
         values.pop("sweep", None)
         for key, value in flatten(values).items():
             if key in CODE_KEYS and isinstance(value, str):
                 set_key(values, key, usercode.absolute(value))
-        return Job(build(Config, values), given, own)
+        saved = self.user.stored if self._is_saved(values, "filter") else None
+        # The command line comes last, also where a file has the same key.
+        values, old = translated(values, [*own, *given], saved)
+        return Job(build(Config, values), given, own, old)
 
     def check_parameters(self, config: Config) -> None:
         """Ask a user's classes whether they take the keys that are left to them."""
@@ -251,14 +263,18 @@ def _jobs(composer: Composer, rows: list[Settings]) -> list[Job]:
                     raise
                 unused.setdefault(error.key, error)
                 del given[error.key]
-        jobs.setdefault(to_yaml(job.config), job)
+        if (first := jobs.setdefault(to_yaml(job.config), job)) is not job:
+            first.warnings += job.warnings  # They may say why the two are alike.
     for key, refusal in unused.items():
         if not any(key in given for given in rows):
             raise refusal
     return list(jobs.values())
 
 
-def name_inert_keys(jobs: list[Job]) -> None:
+def remark_on_keys(jobs: list[Job]) -> None:
+    """On those of earlier releases, and those that do nothing."""
+    for text in dict.fromkeys(text for job in jobs for text in job.warnings):
+        remark(text)
     for text in inert.remarks((job.config, job.own) for job in jobs):
         remark(text)
 
@@ -275,5 +291,5 @@ def compose(arguments: Namespace, swept: dict[str, list[object]] | None = None) 
             rows += listed or [given]
             sweep = sweep or bool(listed)
         jobs = _jobs(composer, rows)
-    name_inert_keys(jobs)
+    remark_on_keys(jobs)
     return Request(jobs, sweep or len(jobs) > 1 or bool(launcher), launcher)

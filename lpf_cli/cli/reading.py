@@ -8,6 +8,7 @@ from pathlib import Path
 from lpf_cli.cli.console import say
 from lpf_cli.config.storage import from_yaml
 from lpf_cli.keys.parsing import plain
+from lpf_cli.legacy.comparison import restore_as_run
 from lpf_cli.messages.errors import InputError
 from lpf_cli.results.comparison import Group, group_runs, mixed_versions
 from lpf_cli.results.folder import new_folder
@@ -32,9 +33,11 @@ def groups_for(arguments: Namespace) -> tuple[list[Group], list[str]]:
 
 def _add_newer_keys(results: list[Result]) -> None:
     """Give older runs the defaults of keys that they lack, so that like is grouped with like."""
+    stored = [result.config for result in results]
     for result in results:
         with suppress(InputError):
             result.config = plain(from_yaml(result.attrs["config"], result.path))
+    restore_as_run([result.config for result in results], stored)
 
 
 def default_place(paths: list[Path]) -> Path:

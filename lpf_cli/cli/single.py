@@ -12,7 +12,7 @@ from lpf_cli.cli.ranks import team_for
 from lpf_cli.cli.summary import closing_text
 from lpf_cli.compute.team import Team
 from lpf_cli.config.schema import Config
-from lpf_cli.config.storage import from_yaml
+from lpf_cli.config.storage import from_yaml, warn_if_outdated
 from lpf_cli.experiment.runner import Interrupted, Runner
 from lpf_cli.experiment.setup import Setup, prepare
 from lpf_cli.kernels.jit import on_first_compile
@@ -83,14 +83,18 @@ def start(config: Config) -> Result | None:
             return drive(setup, folder, None, stop)
 
 
+def _config_text(folder: Path, stored: Result | None) -> tuple[str, Path]:
+    """And the file that it is from."""
+    if stored:
+        return stored.attrs["config"], stored.path
+    if (source := folder / CONFIG).is_file():
+        return source.read_text("utf-8", "replace"), source
+    raise InputError(f"{folder} holds no run or sweep. Give the folder that `lpf run` wrote.")
+
+
 def read_config(folder: Path, stored: Result | None, changes: Settings) -> Config:
     """A folder's config with `changes`, and with the paths that its files have now."""
-    if stored:
-        text, source = stored.attrs["config"], stored.path
-    elif (source := folder / CONFIG).is_file():
-        text = source.read_text("utf-8", "replace")
-    else:
-        raise InputError(f"{folder} holds no run or sweep. Give the folder that `lpf run` wrote.")
+    text, source = _config_text(folder, stored)
     moved = moved_paths(folder, plain(from_yaml(text, source)))
     return from_yaml(text, source, moved | changes)
 
@@ -131,6 +135,7 @@ def resume(folder: Path, changes: Settings, trust: bool) -> Result | None:
         if is_done(config, stored):
             return stored if team.rank == 0 else None
         check_trust(folder, config, trust)
+        warn_if_outdated(*_config_text(folder, stored))
         stop = threading.Event()
         return drive(prepare(config, team, stop), folder, stored, stop)
 

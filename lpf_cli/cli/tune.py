@@ -4,7 +4,7 @@ import math
 from argparse import Namespace
 from pathlib import Path
 
-from lpf_cli.cli.compose import composing, name_inert_keys
+from lpf_cli.cli.compose import composing, remark_on_keys
 from lpf_cli.cli.console import aligned, say
 from lpf_cli.cli.job import last_message
 from lpf_cli.cli.launch import Launcher
@@ -12,8 +12,9 @@ from lpf_cli.cli.overrides import parse
 from lpf_cli.cli.single import check_trust, compile_notice, resume_advice
 from lpf_cli.cli.sweep import run_jobs
 from lpf_cli.config.schema import Config
-from lpf_cli.config.storage import to_yaml
+from lpf_cli.config.storage import to_yaml, warn_if_outdated
 from lpf_cli.keys.declaration import Search
+from lpf_cli.legacy.retired_keys import is_gone
 from lpf_cli.messages.errors import InputError, RunError
 from lpf_cli.plots.style import page_style
 from lpf_cli.plots.tuning import tuning_figure
@@ -48,7 +49,12 @@ def _plan(arguments: Namespace) -> tuple[Plan, Config, list[str]]:
         first = fixed | {key: ends(search)[0] for key, search in given.items()}
         others = [{key: value} for key, search in given.items() for value in ends(search)[1:]]
         base, *_ = jobs = [composer.job(first | other) for other in [{}, *others]]
-    name_inert_keys(jobs)
+    remark_on_keys([start, *jobs])
+    given = {
+        key: search
+        for key, search in given.items()
+        if not all(is_gone(key, job.config.filter) for job in jobs)
+    }
     with compile_notice():
         plan = make_plan(start.config, base.config, given, start.own, arguments.score)
     return plan, start.config, launcher
@@ -96,6 +102,7 @@ def resume(folder: Path, overrides: list[str], trust: bool) -> None:
         record = read_record(folder)
         for settings in [{}, *(trial.settings for trial in record.trials)]:
             check_trust(folder, record.plan.config(settings), trust)
+        warn_if_outdated(record.plan.start, RECORD)
         _search(folder, record, _launcher(words, None, record, None))
 
 

@@ -26,6 +26,7 @@ from lpf_cli.keys.declaration import (
 )
 from lpf_cli.keys.dotted import flatten
 from lpf_cli.keys.parsing import build, plain
+from lpf_cli.legacy.one_pass import old_filter
 from lpf_cli.messages.errors import InputError
 from lpf_cli.models.bounds import Pair, read_pair
 from lpf_cli.models.keys import MODELS, ModelKeys, Regime
@@ -86,7 +87,7 @@ class Config:
     model: Any = group(MODELS)
     regime: Regime = section(Regime, SHALLOW_WATER)
     obs: Any = group(OBSERVING)
-    filter: Any = group(FILTERS)
+    filter: Any = group(FILTERS, unlisted=old_filter)
     jitter: Any = group(JITTERS, JITTERING)
     estimate: Mapping[str, Prior] = sections(Prior)
     truth_model: Mapping[str, Any] = mirror("model", "model.KEY, for the truth alone", TWIN)

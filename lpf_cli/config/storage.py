@@ -8,7 +8,8 @@ import yaml
 from lpf_cli.config.schema import Config
 from lpf_cli.keys.dotted import Settings, set_key
 from lpf_cli.keys.parsing import build, plain
-from lpf_cli.messages.errors import InputError
+from lpf_cli.legacy.translation import Translation, translated, unwritten
+from lpf_cli.messages.errors import InputError, remark
 
 
 def to_yaml(config: Config) -> str:
@@ -24,15 +25,27 @@ def is_stored(values: Settings) -> bool:
 
 
 def from_yaml(text: str, source: object, changes: Settings | None = None) -> Config:
+    return build(Config, _updated(text, source, changes or {}).values)
+
+
+def warn_if_outdated(text: str, source: object) -> None:
+    """Before a stored config runs again: say where it may no longer give what it gave."""
+    for warning in _updated(text, source, {}).warnings:
+        remark(warning)
+
+
+def _updated(text: str, source: object, changes: Settings) -> Translation:
     try:
         values = _each_text(yaml.safe_load(text), _unescape)
     except yaml.YAMLError:
         values = None
     if not isinstance(values, dict) or not {"model", "obs", "filter", "jitter"} <= values.keys():
         raise InputError(f"{source} is not a saved lpf config. Run it with `lpf run --config`.")
-    for dotted, value in (changes or {}).items():
+    if isinstance(values["filter"], dict):
+        values["filter"] |= unwritten(values["filter"])
+    for dotted, value in changes.items():
         set_key(values, dotted, value)
-    return build(Config, values)
+    return translated(values, changes, saved=values)
 
 
 def escape(text: str) -> str:

@@ -70,9 +70,17 @@ def key(
     return dataclasses.field(default=default, metadata=metadata)
 
 
-def group(kinds: Mapping[str, type[T]], needs: Needs | None = None) -> T:
-    """A section whose `name` picks its class. `kinds` is not read until a config is."""
-    return cast(T, dataclasses.field(default=None, metadata={"kinds": kinds, "needs": needs}))
+def group(
+    kinds: Mapping[str, type[T]],
+    needs: Needs | None = None,
+    unlisted: Callable[[Settings], type[T] | None] | None = None,
+) -> T:
+    """A section whose `name` picks its class. `kinds` is not read until a config is.
+
+    `unlisted` may pick, from the section's values, a class that no table of keys shows.
+    """
+    metadata = {"kinds": kinds, "needs": needs, "unlisted": unlisted}
+    return cast(T, dataclasses.field(default=None, metadata=metadata))
 
 
 def section(cls: type[T], needs: Needs | None = None) -> T:

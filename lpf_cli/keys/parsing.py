@@ -161,7 +161,9 @@ def build(cls: type[T], values: object, prefix: str = "", root: type | None = No
             choice = str(value.get("name") if isinstance(value, Mapping) else value)
             if choice not in kinds:
                 raise InputError(f"There is no {dotted} '{choice}'. {suggest(choice, kinds)}")
-            given[name] = build(kinds[choice], value, f"{dotted}.", root)
+            unlisted = field.metadata["unlisted"]
+            kind = unlisted(value) if unlisted and isinstance(value, Mapping) else None
+            given[name] = build(kind or kinds[choice], value, f"{dotted}.", root)
         elif _is_section(field):
             given[name] = build(cast(type, field.type), value, f"{dotted}.", root)
         elif each := field.metadata.get("each"):

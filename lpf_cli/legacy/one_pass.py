@@ -6,36 +6,73 @@ the weighted mean and covariance (Tödter and Ahrens, 2015). The Kalman step tak
 steering the observations are used twice, which only an inflated σ makes up for.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import numpy as np
 
 from lpf_cli import kernels
 from lpf_cli.filters.kalman.ensemble_space import as_transform, shift_and_root, whitened
 from lpf_cli.filters.local_observations import LocalObservations
+from lpf_cli.filters.method import Diagnostic, Problem
 from lpf_cli.filters.smoother.ienks import Ienks
 from lpf_cli.filters.smoother.steering import noise_directions, sensitivity
 from lpf_cli.filters.spread.keys import Spreading
 from lpf_cli.filters.weights import normalise
 from lpf_cli.filters.window import Analysis, Engine, Window
+from lpf_cli.keys.declaration import FRACTION, POSITIVE, Needs, between, key
+from lpf_cli.keys.dotted import Settings
+from lpf_cli.messages.errors import InputError
 from lpf_cli.models.forecast import Fate
 from lpf_cli.numerics.streams import Purpose
 
+STEERS = Needs(lambda config: min(config.filter.directions) > 0, "filter.directions above 0")
 
-def one_pass(keys: Ienks, ess: float, window: Window, engine: Engine) -> Analysis:
-    told = {}
-    directions = noise_directions(keys.steering, keys.components, *window.noise.shape[1:])
-    if len(directions):
-        rerun = steered(window, engine, directions, keys.steering_inflation)
-        if rerun is None:
-            told["steering_skipped"] = 1
-        else:
-            window = rerun
-            told["reruns_rescued"] = int(np.count_nonzero(rerun.fates == Fate.RESCUED))
-    analysis = engine.transform(
-        window, lambda own, seen, rng: _transform(keys, ess, seen), adjust=keys.adjust(window)
-    )
-    return replace(analysis, diagnostics={**analysis.diagnostics, **told})
+
+@dataclass
+class OnePass(Ienks):
+    """It goes by the name `hybrid`, and is in no registry."""
+
+    lag: int | Literal["auto"] = key(0, "it has no smoother", between(0, 1000))
+    iterations: int = key(0, "0 picks this filter", between(0, 0))
+    ess: float = key(0.2, "least effective sample size, as a share of the particles", FRACTION)
+    steering_inflation: float = key(1.0, "factor on σ in the steering", POSITIVE, STEERS)
+
+    def declared(self) -> dict[str, Diagnostic]:
+        share = Diagnostic("the particle step's power", np.float64(np.nan))
+        return super().declared() | {"particle_share": share}
+
+    def settled(self, problem: Problem) -> Self:
+        if self.lag == "auto":
+            return replace(self, lag=0).settled(problem)
+        if self.lag:
+            raise InputError("filter.iterations=0 has no smoother. Raise it, or set filter.lag=0.")
+        return super().settled(problem)
+
+    def analyse(self, window: Window, engine: Engine) -> Analysis:
+        told = {}
+        shapes, components = self.directions[0], self.directions[-1]
+        directions = noise_directions(shapes, components, *window.noise.shape[1:])
+        if len(directions):
+            rerun = steered(window, engine, directions, self.steering_inflation)
+            if rerun is None:
+                told["steering_skipped"] = 1
+            else:
+                window = rerun
+                told["reruns_rescued"] = int(np.count_nonzero(rerun.fates == Fate.RESCUED))
+        analysis = engine.transform(
+            window, lambda _, seen, __: _transform(self, self.ess, seen), adjust=self.adjust(window)
+        )
+        return replace(analysis, diagnostics={**analysis.diagnostics, **told})
+
+
+def is_one_pass(keys: Settings) -> bool:
+    """Of a config's `filter` section, before it is parsed."""
+    return keys.get("name") == "hybrid" and str(keys.get("iterations")) in ("0", "0.0")
+
+
+def old_filter(keys: Settings) -> type[OnePass] | None:
+    return OnePass if is_one_pass(keys) else None
 
 
 def steered(

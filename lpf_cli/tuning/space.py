@@ -11,6 +11,7 @@ from lpf_cli.config.inert import lacking
 from lpf_cli.config.schema import Config
 from lpf_cli.keys.declaration import Range, Search, fields_of, fields_on_path
 from lpf_cli.keys.dotted import Settings
+from lpf_cli.legacy.retired_keys import retired_field
 from lpf_cli.messages.errors import InputError
 from lpf_cli.models.base import Model
 from lpf_cli.plugins import usercode
@@ -97,6 +98,7 @@ def class_defaults(config: Config, section: str) -> Settings:
 
 def _is_whole(config: Config, name: str) -> bool:
     *_, last = fields_on_path(config, name)
+    last = retired_field(name, config.filter.name) or last
     if "meaning" not in last.metadata:
         return type(class_defaults(config, last.name).get(name)) is int
     kinds = {last.type, *typing.get_args(last.type)}
