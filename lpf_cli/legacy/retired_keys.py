@@ -24,7 +24,9 @@ class Retired:
     steering: int = key(3, "it is the first of filter.directions", at_least(0))
     components: int = key(25, "it is the second of filter.directions", at_least(1))
     finite_size: float = key(0.0, "filter.inflation alone sets the spread", between(0, 10))
-    fallback: bool = key(False, "every rerun is checked against the linear update")
+    fallback: bool = key(
+        False, "every rerun is checked, and only filter.inflation=auto widens a lost filter"
+    )
     refits: int = key(0, "the noise is always fitted once before the first step", between(0, 100))
     steering_inflation: float = key(1.0, "the noise is fitted with the analysis's σ", POSITIVE)
     ess: float = key(0.2, "the particle step takes all of a site's likelihood or none", FRACTION)

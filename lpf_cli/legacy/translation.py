@@ -8,6 +8,7 @@ from lpf_cli.keys.dotted import Settings
 from lpf_cli.keys.parsing import build
 from lpf_cli.legacy.one_pass import is_one_pass
 from lpf_cli.legacy.retired_keys import RENAMED, SMOOTHERS, Retired, retired_keys
+from lpf_cli.plugins.usercode import is_source
 
 DIFFER = "The numbers may differ from those of lpf 0.5.0 and before."
 SHALLOW_WATER_STEERING = 0.7
@@ -100,3 +101,9 @@ def _on_redesign(keys: Settings, given: list[str], saved: Settings | None) -> It
         (is_old and "inflation" not in given) or (is_one_pass(keys) and "iterations" in given)
     ):
         yield f"filter.inflation=auto has been redesigned. {DIFFER}"
+    elif is_old and keys.get("name") == "transport" and _has_own_operator(saved or {}):
+        yield f"filter=transport now weighs your obs.operator as it does a built-in one. {DIFFER}"
+
+
+def _has_own_operator(values: Settings) -> bool:
+    return isinstance(values["obs"], dict) and is_source(str(values["obs"].get("operator")))
