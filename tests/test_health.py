@@ -71,4 +71,4 @@ def test_dropped_weights_and_skipped_steering_are_told(run):
             file[f"diagnostics/{name}"] = flags
     told = " ".join(notes(lpf_cli.load(result.path)))
     assert "In 2 of 4 cycles the weights were made equal" in told
-    assert "Steering was left out in 1 of 4 cycles" in told
+    assert "The noise was not fitted in 1 of 4 cycles" in told

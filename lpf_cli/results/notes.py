@@ -14,8 +14,10 @@ _COUNTED = {
     "reruns_lost": "{count} of the filter's reruns blew up, and those members stayed as forecast.",
     "weights_dropped": "In {count} of {cycles} cycles the weights were made equal though no block "
     "resampled, so what they held was lost. A larger filter.ess resamples sooner.",
-    "steering_skipped": "Steering was left out in {count} of {cycles} cycles, because its probes "
-    "blew up.",
+    "steering_skipped": "The noise was not fitted in {count} of {cycles} cycles, because its "
+    "effect was far from linear, or its probes blew up.",
+    "shortened": "{count} of the members' updates were shortened, as the model could not run from "
+    "them.",
 }
 
 
