@@ -27,7 +27,7 @@ BRITTLE = f"model={Path(__file__).absolute()}:Brittle obs=grid2 obs.every=2 obs.
 SETUPS = {
     "shallow water": "model.size=32 model.burn_in=100 obs=grid8 snapshots.members=true",
     "lost members, MCMC": f"{BRITTLE} filter=pf jitter=mcmc",
-    "lost members, steering": f"{BRITTLE} filter=hybrid filter.steering=2",
+    "lost members, steering": f"{BRITTLE} filter=hybrid filter.directions=[2,25]",
     "lost members, tracing": f"{BRITTLE} filter=lpf trace.every=1",
 }
 

@@ -28,7 +28,7 @@ def notes(result, word):
         "filter=etkf estimate.decay.sd=0.3 estimate.decay.min=0",
         "filter=transport",
         "filter=ienks filter.lag=3",
-        "filter=ienks filter.lag=2 filter.iterations=1 filter.refits=1",
+        "filter=ienks filter.lag=2 filter.iterations=1",
         "filter=hybrid obs.noise=laplace",
         "filter=hybrid filter.iterations=0 filter.lag=0",
         "filter=pf jitter=roughening jitter.scale=0.3",

@@ -10,8 +10,9 @@ from helpers import assert_same, config_of, experiment_of
 import lpf_cli
 from lpf_cli.config.storage import to_yaml
 from lpf_cli.experiment.cycle import Experiment
-from lpf_cli.filters import adaptive_inflation, adaptive_radius
+from lpf_cli.filters import adaptive_radius
 from lpf_cli.filters.local_observations import LocalObservations
+from lpf_cli.filters.spread import innovations
 
 SCALED = f"model={Path(__file__).parent}/adaptive_models.py:Scaled obs.every=1 particles=12"
 L96 = "model=lorenz96 filter=letkf"
@@ -74,7 +75,7 @@ def test_the_excess_measures_how_much_too_narrow_the_ensemble_is(members, sites,
     vars(seen).update(
         predicted=np.tile(predicted, (draws, 1, 1)), observed=observed, sigma=np.ones(sites)
     )
-    found = adaptive_inflation.evidence(seen)
+    found = innovations.evidence(seen)
 
     covariance = anomalies.T @ anomalies
     gain = covariance @ np.linalg.inv(covariance + np.diag(1 / taper))
@@ -117,7 +118,7 @@ def test_one_wild_value_widens_nothing():
     window = experiment.forecast()[0]
     observed = window.observations.observed + 1e6 * (np.arange(40) == 3)
     wild = replace(window, observations=replace(window.observations, observed=observed))
-    assert experiment.adapter.adapt(wild, {}).window.inflation.max() < 1.01
+    assert experiment.adapter.adapt(wild, {}).window.allowance.inflation.max() < 1.01
 
 
 def test_what_nothing_observes_is_left_alone(run):

@@ -117,7 +117,8 @@ def test_a_window_cannot_be_changed():
 
 
 @pytest.mark.parametrize(
-    "choice", ["jitter=mcmc jitter.moves=1", "filter=hybrid filter.steering=1", "trace.every=3"]
+    "choice",
+    ["jitter=mcmc jitter.moves=1", "filter=hybrid filter.directions=[1,25]", "trace.every=3"],
 )
 def test_a_cycle_stopped_at_any_model_run_leaves_the_last_one_whole(choice):
     """Members are lost and replaced in each of these cycles, before the window is rerun."""

@@ -17,7 +17,7 @@ FILTERS = [
     f"lpf {LOCAL}",
     f"lpf {LOCAL} jitter=mcmc jitter.moves=2 filter.ess=0.3",
     f"letkf {LOCAL} filter.inflation=1.1 filter.relaxation=0.3 filter.halo=2",
-    f"hybrid {LOCAL} filter.steering=1",
+    f"hybrid {LOCAL} filter.directions=[1,25]",
     f"transport {LOCAL} filter.rotation=false",
 ]
 

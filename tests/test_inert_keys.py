@@ -50,7 +50,6 @@ EXAMPLES = {
     "filter.merge": f"{WATER} filter.merge=linear filter.merge=vorticity",
     "filter.outside": "filter.alpha=5 filter.outside=follow",
     "filter.taper_from": "filter.halo=2 filter.alpha=5 filter.taper_from=core",
-    "filter.fallback": "filter.regions=1 obs.sigma=0.01 filter.fallback=true",
     "obs.field": f"{WATER} obs=grid obs.field=u",
     "obs.operator": "obs.operator=tanh",
     "obs.noise": "obs.noise=laplace",

@@ -47,8 +47,12 @@ def particles(folder):
         (2, "filter=letkf filter.relaxation=0.2 cycles=1", 1e-5),
         (3, "filter=hybrid cycles=1", 1e-4),
         (2, "model=lorenz96 filter=hybrid obs.operator=abs filter.iterations=3", 1e-6),
-        (2, "model=lorenz96 filter=ienks filter.fallback=true truth_model.forcing=40", 1e-6),
-        (3, "model=linear filter=ienks filter.regions=4 filter.lag=2 filter.steering=1", 1e-6),
+        (2, "model=lorenz96 filter=ienks truth_model.forcing=40", 1e-6),
+        (
+            3,
+            "model=linear filter=ienks filter.regions=4 filter.lag=2 filter.directions=[1,9]",
+            1e-6,
+        ),
     ],
 )
 def test_ranks_give_the_one_process_run(run, ranks, choice, tolerance):

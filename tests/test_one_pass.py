@@ -4,8 +4,8 @@ import numpy as np
 from helpers import experiment_of
 from kalman_reference import errors, kalman_update
 
-from lpf_cli.filters.smoother.one_pass import moment_matching, steered
 from lpf_cli.filters.smoother.steering import noise_directions
+from lpf_cli.legacy.one_pass import moment_matching, steered
 
 TINY = ["model.size=4", "cycles=3"]
 
@@ -46,7 +46,7 @@ def test_hybrid_takes_a_real_particle_step(run):
 
 def test_steering_draws_each_member_from_its_own_posterior_of_the_noise():
     experiment = experiment_of(
-        "model=linear model.size=4 particles=4000 filter=hybrid filter.steering=2"
+        "model=linear model.size=4 particles=4000 filter=hybrid filter.iterations=0"
     )
     experiment.last.states[:] = 0.5
     window, _ = experiment.forecast()

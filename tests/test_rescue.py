@@ -40,7 +40,7 @@ def test_the_physical_range_follows_the_regime():
 
 
 @pytest.mark.parametrize(
-    "choice", ["filter=lpf", "jitter=mcmc", "filter=free", "filter=hybrid filter.steering=1"]
+    "choice", ["filter=lpf", "jitter=mcmc", "filter=free", "filter=hybrid filter.directions=[1,25]"]
 )
 def test_lost_members_are_replaced_and_counted(run, choice):
     result = run(FRAGILE, choice, "obs.sigma=5")

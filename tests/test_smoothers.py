@@ -8,7 +8,7 @@ from helpers import ROOT, assert_same, experiment_of
 
 import lpf_cli
 from lpf_cli.filters.particle.site_weights import matched
-from lpf_cli.filters.smoother import ienks
+from lpf_cli.filters.smoother import gauss_newton
 
 MODELS = f"model={ROOT}/tests/user_models.py"
 
@@ -68,7 +68,7 @@ def against_kalman(words, lag, cycles):
 def test_without_noise_it_is_the_kalman_smoother_to_rounding(model, lag, iterations):
     words = f"{model} obs=grid2 obs.every=2 obs.sigma=0.4 obs.dropout=0.5 particles=9 filter=ienks"
     words += f" filter.iterations={iterations} filter.rotation=true"
-    words += " filter.inflation=1 filter.finite_size=0"
+    words += " filter.inflation=1"
     for members, mean, variance in against_kalman(words, lag, 12):
         np.testing.assert_allclose(members.mean(axis=0), mean, atol=1e-9)
         np.testing.assert_allclose(members.var(axis=0, ddof=1), variance, atol=1e-9)
@@ -79,10 +79,10 @@ def test_without_noise_it_is_the_kalman_smoother_to_rounding(model, lag, iterati
     [
         "filter=hybrid",
         "filter=ienks filter.iterations=1 obs.sigma=0.05",
-        "filter=ienks filter.steering=1 filter.components=3 filter.rotation=true",
-        "filter=ienks filter.steering=0",
-        "filter=hybrid filter.iterations=1 filter.refits=1 filter.steering=10",
-        "filter=hybrid filter.iterations=1 filter.refits=2 filter.steering=1 filter.components=3",
+        "filter=ienks filter.directions=[1,3] filter.rotation=true",
+        "filter=ienks filter.directions=0",
+        "filter=hybrid filter.iterations=1 filter.directions=[10,25]",
+        "filter=hybrid filter.iterations=1 filter.directions=[1,3]",
         "filter=hybrid filter.regions=3 filter.alpha=0",
     ],
 )
@@ -117,7 +117,7 @@ def test_the_equivalent_observation_gives_the_exact_posterior_moments(choice):
     values = 1 + 0.6 * (values - values.mean(axis=0)) / values.std(axis=0, ddof=1)
     truth = values[0]
     seen = replace(seen, observed=seen.noise.draw(rng, seen.network.predict(truth), seen.sigma))
-    gaussian = matched(seen, values, 0.2)
+    gaussian = matched(seen, values, seen.sigma)
     gain = 0.36 / (0.36 + gaussian.sigma**2)
 
     v = truth + np.sinh(np.linspace(-9, 9, 20_001))[:, None] * 1e-3
@@ -132,27 +132,14 @@ def test_the_equivalent_observation_gives_the_exact_posterior_moments(choice):
 def test_a_last_step_that_is_not_held_changes_no_bit(run, monkeypatch):
     words = "model=linear filter=ienks filter.regions=4 filter.iterations=1 particles=12 cycles=4"
     held = run(words)
-    monkeypatch.setattr(ienks, "MOST_HELD", 0)
+    monkeypatch.setattr(gauss_newton, "MOST_HELD", 0)
     assert_same(run(words), held)
 
 
-def test_the_fallback_finds_a_lost_truth_and_otherwise_does_nothing(run):
-    words = "model=lorenz96 particles=20 filter=ienks cycles=25 seed=11"
-    on, off = (run(words, f"filter.fallback={choice}") for choice in ("true", "false"))
-    assert not on["diagnostics/fell_back"].any()
-    np.testing.assert_array_equal(on["analysis/rmse_mean"], off["analysis/rmse_mean"])
-
-    words += " truth_model.start_forcing=7 filter.inflation=1.03 filter.finite_size=0"
-    on, off = (run(words, f"filter.fallback={choice}") for choice in ("true", "false"))
-    assert on["diagnostics/fell_back"][0]
-    assert on["analysis/rmse_mean"][-1] < 1 < 2 < off["analysis/rmse_mean"][-1]
-
-
-@pytest.mark.parametrize("choice", ["obs.noise=laplace", "obs.operator=log_abs"])
-def test_the_fallback_is_off_where_its_test_does_not_hold(run, caplog, choice):
-    result = run("model=lorenz96 particles=40 filter=hybrid filter.fallback=true cycles=20", choice)
-    assert not result["diagnostics/fell_back"].any()
-    assert "filter.fallback has no effect" in caplog.text
+def test_automatic_inflation_finds_a_lost_truth(run):
+    words = "model=lorenz96 particles=20 filter=ienks cycles=25 seed=11 truth_model.start_forcing=7"
+    auto, fixed = (run(words, f"filter.inflation={choice}") for choice in ("auto", 1.03))
+    assert auto["analysis/rmse_mean"][-1] < 1 < 2 < fixed["analysis/rmse_mean"][-1]
 
 
 def test_iterations_and_weights_each_pay(run):
@@ -169,9 +156,9 @@ def test_iterations_and_weights_each_pay(run):
     "words",
     [
         "model=lorenz96 obs=grid2 obs.dropout=0.6 obs.noise=laplace filter=hybrid",
-        f"{MODELS}:Fragile model.limit=1 obs=grid3 obs.every=2 filter=ienks",
+        f"{MODELS}:Doomed model.limit=1 truth_model.limit=9 obs=grid3 obs.every=3 filter=ienks",
         f"{MODELS}:Island obs=all obs.every=2 obs.operator=tanh filter=hybrid",
-        f"{MODELS}:Island obs=all obs.every=2 filter=hybrid filter.iterations=1 filter.refits=1",
+        f"{MODELS}:Island obs=all obs.every=2 filter=hybrid filter.iterations=1",
     ],
 )
 def test_a_lag_is_stored_and_resumes_bit_for_bit(lpf, run, words):
@@ -180,5 +167,6 @@ def test_a_lag_is_stored_and_resumes_bit_for_bit(lpf, run, words):
     assert lpf("resume", folder, "cycles=8 --trust")[0] == 0
     assert_same(lpf_cli.load(folder), unbroken)
     assert list(unbroken["smoothed/lag"]) == [1, 2, 3, 3, 3, 3, 3, 3]
+    assert unbroken["diagnostics/lost"].any() == ("Doomed" in words)
     assert np.isfinite(unbroken["smoothed/rmse_mean"]).all()
     assert unbroken["snapshots/smoothed"].shape == unbroken["snapshots/mean"].shape

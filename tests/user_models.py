@@ -49,6 +49,16 @@ class Fragile(Plate):
         return moved
 
 
+class Doomed(Fragile):
+    """As `Fragile`, but also when it runs alone, so that no shorter step saves it."""
+
+    def advance(self, states, noise):
+        moved = super().advance(states, noise)
+        if len(states) == 1 and noise.shape[1] > 2:  # The checks take one or two steps.
+            moved[noise[:, 0, 0] > self.limit] = np.nan
+        return moved
+
+
 class OneBadRank(Plate):
     def advance(self, states, noise):
         from mpi4py import MPI
