@@ -195,7 +195,7 @@ def test_the_warning_names_the_key_and_its_mend(caplog, tmp_path, words, named, 
         ("filter=letkf filter.radius=2", "filter.taper=gaspari_cohn"),
         ("model=lorenz96 filter=letkf filter.alpha=9", "filter.taper=exponential"),
         ("model=lorenz96 filter=hybrid particles=20 filter.overlap=0.5", "filter.halo=null"),
-        ("filter=letkf filter.halo=6", "filter.taper_from=halo"),
+        ("filter=letkf filter.halo=6", "filter.taper_from=auto"),
     ],
 )
 def test_plain_intent_is_followed(caplog, words, meant):
