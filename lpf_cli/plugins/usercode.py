@@ -44,7 +44,8 @@ def absolute(source: str) -> str:
 
 def place_of(error: BaseException) -> str:
     """The user's innermost line in a traceback, as " (file, line n)", or nothing."""
-    foreign = (str(Path(__file__).parent) + os.sep, sys.prefix + os.sep, sys.base_prefix + os.sep)
+    ours = str(Path(__file__).parents[1])
+    foreign = (ours + os.sep, sys.prefix + os.sep, sys.base_prefix + os.sep)
     theirs = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
