@@ -62,7 +62,9 @@ def test_a_signal_in_any_model_run_of_a_cycle_alters_no_member(lpf, run, monkeyp
     run(words, "cycles=2")
     before = len(calls)
     unbroken = run(words)
-    assert unbroken["diagnostics/lost"][2] > 0
+    # A filter that shortens its steps saves the members that the others lose.
+    mended = "diagnostics/shortened" if "diagnostics/shortened" in unbroken else "diagnostics/lost"
+    assert unbroken[mended][2] > 0
     last_cycle = range(before, len(calls) - before)
     for call in last_cycle[:: max(1, len(last_cycle) // 3)]:
         made = count()
