@@ -222,7 +222,8 @@ def test_advice_knows_which_filters_jitter():
 @pytest.mark.parametrize(
     ("words", "advice"),
     [
-        ("filter=etkf filter.inflation=1e4", "Try filter.inflation=auto, a smaller filter.infl"),
+        # With rescue, the steps would be shortened and the run would go on.
+        ("filter=etkf filter.inflation=1e4 rescue=false", "Try filter.inflation=auto, a smaller"),
         ("filter=etkf filter.inflation=1e200", "Try filter.inflation=auto, a smaller filter.infl"),
         ("filter=free model.dt=0.1 model.forcing=100", "Try a smaller time step."),
     ],

@@ -65,8 +65,10 @@ def test_filters_converge_to_the_exact_kalman_answer(name, observing):
 def test_simulated_files_fed_back_give_the_twin_run(lpf, run, shared, layout, reading):
     assert lpf("simulate", shared, layout, "out=twin")[0] == 0
     fed, twin = run(shared, FILE, reading, "truth=twin/truth.h5"), run(shared, layout)
-    assert fed.keys() == twin.keys()
-    for name in fed.keys():  # noqa: SIM118
+    # A twin's σ is right by construction, so it need not store what would check it.
+    assert set(twin) <= set(fed)
+    assert all(name.startswith("innovations/") for name in set(fed) - set(twin))
+    for name in twin:
         if not name.startswith(("timing/", "watched/", "site")):
             np.testing.assert_array_equal(fed[name], twin[name], err_msg=name)
 
