@@ -77,7 +77,7 @@ def test_a_notebooks_model_gives_the_same_bits_in_workers():
     shared = lpf_cli.run(settings | {"threads": 2})
     assert workers()
     assert all(map(has_ended, workers()))
-    assert shared["diagnostics/lost"][1:].sum() > 0
+    assert shared["diagnostics/shortened"][1:].sum() > 0  # Members blew up in the workers.
     assert shared.attrs["remarks"] == alone.attrs["remarks"]
     assert_same(shared, alone)
 
