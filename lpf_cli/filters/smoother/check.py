@@ -13,7 +13,7 @@ import numpy as np
 from lpf_cli.filters.local_observations import LocalObservations
 from lpf_cli.filters.window import Engine, Window
 
-CLEARLY = 2.0
+CLEARLY = 3.0
 """Standard deviations by which a rerun must be worse, since it is the better one in most cycles."""
 
 

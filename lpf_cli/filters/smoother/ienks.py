@@ -72,7 +72,9 @@ class Ienks(Spreading, Localizing):
             # On a plane the taper is a few cells wide, and the flow soon carries errors out of it.
             return replace(self, lag=3 - dimensions(problem.model.grid)).settled(problem)
         variables = len(problem.model.fields) * problem.model.grid.points
-        if self.regions in (None, "auto") and problem.members > variables:
+        # Fresh noise brings chance correlations, even among members that span the state.
+        whole = self.regions is None or (self.regions == "auto" and not problem.model.noise_size)
+        if whole and problem.members > variables:
             return replace(self, regions=1).settled(problem)
         return super().settled(problem)
 
