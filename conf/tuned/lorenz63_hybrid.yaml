@@ -2,5 +2,7 @@
 filter:
   lag: 2
   iterations: 10
+  inflation: auto
+  rotation: false
 tuned_for:
   - {particles: 5..100}

@@ -17,10 +17,10 @@ tuned_for:
     filter:
       halo: 5
       taper_from: core
-      radius: 34
+      radius: 44
       lag: 2
       iterations: 25
-      inflation: 1.015
+      inflation: auto
   - {particles: 20..100, model.size: any, obs.noise: any, obs.dof: any}
   - particles: 30..100
     model.size: 80

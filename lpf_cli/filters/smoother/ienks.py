@@ -29,6 +29,9 @@ from lpf_cli.keys.declaration import between, key
 from lpf_cli.messages.errors import InputError
 from lpf_cli.models.forecast import Fate
 
+MANY_STEPS = 10
+"""Gauss–Newton steps which show that a window is too long, and may have false minima."""
+
 
 def _count(meaning: str, kind: type[np.integer] = np.int8) -> Diagnostic:
     return Diagnostic(meaning, kind(0), per_block=False)
@@ -186,8 +189,10 @@ class Ienks(Spreading, Localizing):
         }
         analysis = Analysis(states, parameters, window.weights, told)
         analysis = lag.with_past(analysis, smoothed, window, int(self.lag))
-        # Without noise the next rerun would start from a kept start, and so undo a linear update.
-        return replace(analysis, kept={}) if fell_back and not window.noise.size else analysis
+        # Without noise the next rerun spans the whole lag. It would undo a linear update, or be as
+        # far from linear as this one.
+        afresh = (fell_back or count >= MANY_STEPS) and not window.noise.size
+        return replace(analysis, kept={}) if afresh else analysis
 
 
 def _trial_transform(iterates: dict[int, Iterate], seen: LocalObservations) -> np.ndarray:

@@ -8,7 +8,8 @@ The first term is the share of the variance that chance correlations remove, giv
 freedom for signal, dfs = tr(I − (I + S Sᵀ)⁻¹). The `bias` follows the slope of the innovations'
 likelihood in the forecast's variance, which is the excess of (N − 1)|w|² over its expected value.
 That only sees errors that the ensemble spans. So a cumulative-sum test watches the innovations'
-plain size, and while it finds them too large the `widening` makes up the difference.
+plain size, and while it finds them too large the `widening` makes up the difference. Those
+two stop where the forecast is a few σ wide: an error that is left then is one that no spread cures.
 
 Every term is a ratio of variances, so none has units, and all vanish if a block sees nothing.
 """
@@ -25,10 +26,9 @@ WILD = 3.5
 FINEST = 1e-3
 """σ counts as at least this share of the spread, which keeps the matrices well conditioned."""
 
-GAIN, LEAK, MOST_BIAS = 0.01, 0.01, 0.5
-CHANCE = 1
-C = 2.25
-K = 9
+GAIN, LEAK = 0.01, 0.01
+"""How fast the bias follows the innovations, and fades: over about a hundred cycles."""
+MOST_BIAS = 0.5
 TOLERANCE = 0.1
 """The share by which the variance may fall short, so that noise alone builds up little bias."""
 INDEPENDENT = 20
@@ -37,6 +37,10 @@ ALARM = 8.0
 """The log-likelihood ratio at which a block has lost the observations."""
 WIDEST = 4.0
 """The largest factor on the variance in one cycle's widening."""
+WIDE_ENOUGH = 3.0
+"""The forecast spread, in σ, at which an analysis follows the observations and needs no more."""
+WIDEST_UNSEEN = 1.5
+"""The forecast spread, in σ, up to which a direction that the observations miss is inflated."""
 TINY = 1e-12
 
 
@@ -106,7 +110,7 @@ def _independent(found: Evidence) -> np.ndarray:
 def inflation(
     found: Evidence, before: InflationState, members: int
 ) -> tuple[np.ndarray, np.ndarray, InflationState]:
-    """Each block's factor on the anomalies, and what it remembers."""
+    """Each block's factor on the anomalies, its ceiling (see `inflated`), and what it remembers."""
     sees = np.minimum(found.sites, 1)
     information = before.information + 0.1 * sees * (found.information - before.information)
     excess = found.excess - TOLERANCE * found.information
@@ -120,8 +124,8 @@ def inflation(
     widening = np.where(suspicion > ALARM, np.log(np.clip(needed, 1, WIDEST)), 0)
 
     narrowness = 1 / found.explained.clip(TINY) - 1  # σ² over the forecast's variance
-    room = np.log(np.maximum(K * narrowness, 1))
-    log_variance = CHANCE * found.freedom / (members - 1) + sees * np.minimum(bias + widening, room)
+    room = np.log(np.maximum(WIDE_ENOUGH**2 * narrowness, 1))
+    log_variance = found.freedom / (members - 1) + sees * np.minimum(bias + widening, room)
     factor = np.exp(log_variance / 2)
-    ceiling = np.clip(np.sqrt(C * narrowness), 1, factor)
+    ceiling = np.clip(WIDEST_UNSEEN * np.sqrt(narrowness), 1, factor)
     return factor, ceiling, InflationState(bias, information, suspicion)
