@@ -7,6 +7,11 @@ HERE = Path(__file__).parent
 EXAMPLES = HERE.parent / "docs" / "examples"
 OUTSIDE, AWKWARD = f"model={HERE}/outside_models.py", f"model={HERE}/awkward_models.py"
 ARCTANGENT = f"obs.operator={HERE}/awkward_models.py:arctangent"
+SQG = (
+    "model=lpf_cli.models.sqg.model:Sqg model.size=32 model.dt=12 model.jet=30 obs=grid16 "
+    "obs.field=[bottom,top] obs.every=1 particles=20"
+)
+GYRE = "model=lpf_cli.models.double_gyre.model:DoubleGyre model.dt=5 model.viscosity=null"
 
 
 class Problem(NamedTuple):
@@ -76,6 +81,15 @@ AWKWARD_ONES = {
     ),
     "arctangent_ring": Problem(
         f"{AWKWARD}:Ring {ARCTANGENT} obs.every=3 obs.sigma=0.02 particles=20 cycles=120"
+    ),
+    "turbulence": Problem(f"{SQG} model.all_waves=false obs.sigma=1 cycles=40"),
+    "all_waves": Problem(f"{SQG} model.all_waves=true obs.sigma=1 cycles=24"),
+    "arctangent_turbulence": Problem(
+        f"{SQG} model.all_waves=false {ARCTANGENT} obs.sigma=0.01 cycles=40"
+    ),
+    "cold_start": Problem(
+        f"{GYRE} model.size=65 obs=tracks obs.count=150 obs.every=1 obs.sigma=2 particles=25 "
+        "cycles=60"
     ),
 }
 UNSEEN = {
