@@ -53,8 +53,9 @@ def _divergence(record: Record) -> Iterator[str]:
     finding = f"The search's winner ({as_words(record.winner)}) diverged on {where}."
     if record.best == record.winner:
         yield (
-            f"{finding} No other setting was both safe and better there, so {BEST} keeps it. Tune "
-            "over more cycles or wider ranges, or with more particles."
+            f"{finding} No other setting was both safe and better there, so {BEST} keeps it. That "
+            "truth may be a hard one for any setting. Tune over more cycles or wider ranges, or "
+            "with more particles."
         )
     else:
         yield (
