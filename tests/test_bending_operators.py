@@ -68,3 +68,12 @@ def test_a_users_linear_operator_is_not_damped(run):
 def test_an_operator_that_is_no_function_of_one_sum_is_still_assimilated(run):
     words = f"{RING} obs.every=1 obs.operator=mine.py:product obs.sigma=2 cycles=40 filter="
     assert error(run(f"{words}hybrid")) < 1.15 * error(run(f"{words}letkf")) < 0.5
+
+
+@pytest.mark.parametrize("name", ["hybrid", "transport"])
+def test_sharp_sites_do_not_take_the_spread_of_an_error_that_they_leave(run, name):
+    words = "model=sqg model.size=32 obs=grid16 obs.operator=arctan obs.sigma=0.01 cycles=1 seed=33"
+    result = run(words, f"filter={name}")
+    found, spread = result["analysis/rmse_mean"][0], result["analysis/spread"][0]
+    assert (found < 0.8 * result["forecast/rmse_mean"][0]).all()
+    assert (found < 1.6 * spread).all()

@@ -8,6 +8,11 @@ move the mean by m and the variance from P to P′, then so does a direct observ
 
 Weights may also widen the variance, as when a value could have either sign. No Gaussian
 observation does that, so the anomalies are stretched instead.
+
+The result reaches other variables by a regression, which misses the errors that the members do not
+span. Taken at its word, a sharp site would remove their spread and leave the error. So the σ² of
+the direct observation gains P · (1 − R²) · (the share of the state that is not spanned), where R is
+the correlation of v with h(v). A linear operator has R = 1.
 """
 
 from dataclasses import dataclass, replace
@@ -65,10 +70,13 @@ def gaussian_observations(window: Window, engine: Engine) -> Observations:
     if window.observations.noise.gaussian and not bend(window, engine).any():
         return window.observations
     linear_sigma = gaussian_sigma(damped(window, engine), engine)
-    return matched(window.observations, engine.gather(window.values), linear_sigma)
+    unspanned = max(1 - (engine.members - 1) / window.forecast[0].size, 0)
+    return matched(window.observations, engine.gather(window.values), linear_sigma, unspanned)
 
 
-def matched(observations: Observations, values: np.ndarray, linear_sigma: np.ndarray) -> Matched:
+def matched(
+    observations: Observations, values: np.ndarray, linear_sigma: np.ndarray, unspanned: float = 0
+) -> Matched:
     """From all members' `values` (members, sites), and the σ that a linear update would use."""
     values = values.astype(float)
     mean, spread = values.mean(axis=0), values.std(axis=0, ddof=1)
@@ -91,10 +99,11 @@ def matched(observations: Observations, values: np.ndarray, linear_sigma: np.nda
     variance = np.where(weighed, variance, linear_sigma**2 / total).clip(1e-12)
 
     tau = np.maximum(1 / variance - 1, LEAST_PRECISION)
+    bent = np.maximum(1 - slope**2 / predicted.var(axis=0, ddof=1).clip(1e-300), 0)  # 1 − R²
     return Matched(
         replace(observations.network, operator=Identity()),
         mean + varies * spread * shift * (1 + 1 / tau),
-        spread / np.sqrt(tau),
+        spread * np.sqrt(1 / tau + unspanned * bent),
         Gaussian(),
         weighed=weighed,
         stretch=np.maximum(np.sqrt(variance) - 1, 0),
