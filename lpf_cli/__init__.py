@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from lpf_cli.models.base import Model
     from lpf_cli.results.reader import Result, load
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = ["Filter", "Grid", "InputError", "Model", "Result", "RunError", "load", "run"]
 
 # Imported on first use, so that `lpf --help` does not wait for the numerical libraries.
