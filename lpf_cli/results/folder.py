@@ -13,7 +13,7 @@ from lpf_cli.results.lock import LOCK, Taken, holding
 from lpf_cli.results.origin import ORIGIN
 from lpf_cli.results.variables import CHECKPOINT, CONFIG, RESULT
 
-JOBS, LOG = "jobs.txt", "log.txt"
+JOBS, SWEEP, LOG = "jobs.txt", "sweep.json", "log.txt"
 TRUTH, OBSERVATIONS = "truth.h5", "observations.csv"
 RUN_FILES = (RESULT, CHECKPOINT, CONFIG, JOBS)
 
