@@ -14,6 +14,10 @@ def entry() -> None:
     # Imports make a great many objects that all stay. Searching them for garbage, on the way in
     # and again on the way out, is a good part of a short run.
     gc.set_threshold(500_000)
+    if sys.argv[1:2] == ["--warm"]:
+        from lpf_cli.cli.warm import serve
+
+        sys.argv[1:] = serve(int(sys.argv[2]))
     status = main()
     gc.freeze()
     sys.exit(status)

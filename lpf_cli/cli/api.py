@@ -27,12 +27,14 @@ from lpf_cli.results.reader import Result
 def run(
     overrides: str | Sequence[str] | Mapping[str, object] = (),
     sweep: Mapping[str, Iterable[object]] | None = None,
+    *,
+    extend: bool = False,
 ) -> Result | list[Result] | None:
     """Run as `lpf run` would, and return the `Result`; for a sweep, a list of them.
 
     `overrides` is the command's words, as a list or one string, or a dict of settings. In a dict,
     `model` and `filter` may be classes and `obs.operator` a function, and a list for a key that
-    takes one value is swept. `sweep` gives the values to sweep for any key.
+    takes one value is swept. `sweep` gives the values to sweep for any key. `extend` is `--extend`.
 
     Bad input raises `InputError`, and a run that does not finish raises `RunError`. Under MPI,
     only rank 0 gets the result.
@@ -47,11 +49,14 @@ def run(
     with usercode.lending() as lend:
         words += [_word(key, value, lend) for key, value in fixed.items() if key not in swept]
         listed = {key: _values(key, values, lend) for key, values in swept.items()}
-        request = compose(parse_run(words), listed)
+        arguments = parse_run([*words, *["--extend"] * extend])
+        request = compose(arguments, listed)
         if request.sweep:
             from lpf_cli.cli import sweep as sweeps
 
-            return sweeps.start(request, closing=False)
+            typed = [f"{key}={','.join(map(show, values))}" for key, values in listed.items()]
+            command = f"{arguments.command} {shlex.join(['-m', *typed])}" if typed else None
+            return sweeps.start(request, command or arguments.command, arguments.extend, False)
         return single.start(request.jobs[0].config)
 
 

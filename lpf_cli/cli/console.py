@@ -25,11 +25,16 @@ def aligned(table: list[list[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
 
 
+def redraw_seconds() -> float:
+    """A log keeps every state of a bar, so it gets few."""
+    return 0.2 if sys.stderr.isatty() else 10
+
+
 @contextmanager
 def progress_bar(total: int, shown: bool = True) -> Iterator[Callable[[int], None]]:
     """A function to call with the cycles done. The bar appears at the first call."""
     bars: list[tqdm] = []
-    interval = 0.2 if sys.stderr.isatty() else 10
+    interval = redraw_seconds()
 
     def update(done: int) -> None:
         if not bars:

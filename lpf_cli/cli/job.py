@@ -4,6 +4,7 @@ A job is always "resume this folder", in a process of its own. So a job that cra
 killed takes no other with it, and one that a scheduler restarts goes on from its checkpoint.
 """
 
+import os
 import re
 import signal
 import subprocess
@@ -13,6 +14,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from lpf_cli.cli.warm import Order, WarmProcess
 from lpf_cli.plugins import usercode
 from lpf_cli.results.folder import LOG
 
@@ -31,34 +33,50 @@ class Job:
     words: list[str]
     objects: bytes
     """A notebook's classes, from `usercode.packed`."""
-    label: str
 
     def is_stopped(self) -> bool:
         return (self.folder.parent / STOP).exists()
 
-    def run(self, told_to_stop: Callable[[], bool] = bool) -> bool:
+    def run(self, told_to_stop: Callable[[], bool] = bool, warm: WarmProcess | None = None) -> bool:
         """Returns whether the job is done."""
         if self.is_stopped():
             return False
-        command = [sys.executable, "-P", "-m", "lpf_cli", "resume", str(self.folder), *self.words]
-        with (self.folder / LOG).open("ab") as log, usercode.job_environment(self.objects) as env:
-            process = subprocess.Popen(
-                command, stdout=log, stderr=log, env=env, creationflags=_FLAGS
-            )
+        with usercode.job_environment(self.objects) as environment:
+            words = ["resume", str(self.folder), "--as-job", *self.words]
+            order = Order(words, self.folder / LOG, environment)
+            process = (warm and warm.fork(order)) or _spawn(order)
             try:
-                while process.poll() is None and not (self.is_stopped() or told_to_stop()):
+                while process.returncode is None and not (self.is_stopped() or told_to_stop()):
                     with suppress(subprocess.TimeoutExpired):
                         process.wait(0.2)
             finally:
                 process.send_signal(_STOP_SIGNAL)
-                process.wait()
-        if process.returncode < 0:
-            self.log(f"Killed by {signal.Signals(-process.returncode).name}.")
-        return process.returncode == 0
+                status = process.wait()
+        if status < 0:
+            self.log(f"Killed by {signal.Signals(-status).name}.")
+        elif status and not last_message(self.folder):  # As after a Fortran STOP.
+            self.log(f"It ended with exit status {status}. See {self.folder / LOG}.")
+        return status == 0
+
+    def share_done(self) -> float:
+        """What the job's own bar last showed in its log."""
+        with suppress(OSError), (self.folder / LOG).open("rb") as log:
+            log.seek(max(0, log.seek(0, os.SEEK_END) - 1000))
+            for done, total in re.findall(rb"\| (\d+)/([1-9]\d*) \[", log.read())[-1:]:
+                return int(done) / int(total)
+        return 0
 
     def log(self, message: str) -> None:
         with (self.folder / LOG).open("ab") as log:
             log.write(f"\nlpf: {message}\n".encode())
+
+
+def _spawn(order: Order) -> subprocess.Popen[bytes]:
+    command = [sys.executable, "-P", "-m", "lpf_cli", *order.words]
+    with order.log.open("ab") as log:
+        return subprocess.Popen(
+            command, stdout=log, stderr=log, env=order.environment, creationflags=_FLAGS
+        )
 
 
 def last_message(folder: Path) -> str:

@@ -1,4 +1,8 @@
-"""Running a sweep's jobs through a Hydra launcher."""
+"""Running a sweep's jobs where a Hydra launcher's settings say.
+
+On this machine and under submitit only the settings are used. Hydra's own launchers compose a
+config for each job, and say nothing until the last has ended.
+"""
 
 import logging
 import os
@@ -6,10 +10,10 @@ import shutil
 import signal
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import cast
+from typing import Self, cast
 
 from hydra._internal.callbacks import Callbacks
 from hydra.core.override_parser.types import Quote, QuotedString
@@ -21,8 +25,10 @@ from omegaconf.errors import OmegaConfBaseException
 
 from lpf_cli.cli.compose import config_loader, first_line
 from lpf_cli.cli.console import on_stop_signals, say
-from lpf_cli.cli.job import STOP, Job
+from lpf_cli.cli.job import STOP, Job, last_message
 from lpf_cli.cli.key_help import CONF
+from lpf_cli.cli.slots import Slots
+from lpf_cli.cli.sweep_progress import SweepProgress
 from lpf_cli.compute.machine import usable_cores
 from lpf_cli.config.storage import escape
 from lpf_cli.keys.dotted import Settings
@@ -30,6 +36,7 @@ from lpf_cli.messages.errors import InputError, describe
 
 _CLUSTERS = {"SlurmLauncher": "slurm", "LocalLauncher": "local"}
 """submitit's names for its launchers."""
+_ON_THIS_MACHINE = ("BasicLauncher", "JoblibLauncher")
 
 
 @dataclass
@@ -44,7 +51,7 @@ class _Task:
             # and the pool would kill the other jobs before their checkpoints.
             signal.signal(signal.SIGINT, lambda *_: None)
         if not job.is_stopped():
-            say(f"{job.label}: {'done' if job.run() else 'not finished'}")
+            say(f"{job.folder.name}: {'done' if job.run() else last_message(job.folder)}")
 
 
 @contextmanager
@@ -60,7 +67,17 @@ def _own_logging() -> Iterator[None]:
 
 
 class Launcher:
-    def __init__(self, words: list[str], jobs: int, threads: int | None) -> None:
+    """It keeps processes warm until the end of its `with`."""
+
+    def __init__(self, words: list[str], jobs: int, threads: int | None, bar: bool = True) -> None:
+        self._bar, self._cluster = bar, None
+        self._slots: Slots | None = Slots(1)
+        self.threads: int | None = None
+        """Threads for a job that does not set its own; None leaves it to the job's machine."""
+        if words:
+            self._configure(words, jobs, threads)
+
+    def _configure(self, words: list[str], jobs: int, threads: int | None) -> None:
         self._loader = config_loader(CONF)
         try:
             self._config = self._loader.load_configuration("launch", words, RunMode.MULTIRUN)
@@ -70,14 +87,13 @@ class Launcher:
                 "extra, slurm and submitit_local."
             ) from None
         settings, cores = self._config.hydra.launcher, usable_cores()
-        self._cluster = _CLUSTERS.get(settings._target_.rpartition(".")[2])
+        kind = settings._target_.rpartition(".")[2]
+        self._cluster = _CLUSTERS.get(kind)
         if self._cluster == "slurm" and not shutil.which("srun"):
             raise InputError(
                 "This machine has no Slurm (`srun` is not found). Submit from a cluster's login "
                 "node, or use hydra/launcher=joblib."
             )
-        self.threads = None
-        """Threads for a job that does not set its own; None leaves it to the job's machine."""
         if "n_jobs" in settings:
             wanted = settings.n_jobs if settings.n_jobs > 0 else cores // (threads or 1)
             settings.n_jobs = max(1, min(wanted, jobs))
@@ -85,6 +101,14 @@ class Launcher:
         elif self._cluster:
             local = self._cluster == "local"  # It starts all jobs at once.
             self.threads = settings.cpus_per_task or (max(1, cores // jobs) if local else None)
+        self._slots = Slots(settings.get("n_jobs", 1)) if kind in _ON_THIS_MACHINE else None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._slots:
+            self._slots.close()
 
     def launch(self, folder: Path, jobs: list[Job]) -> bool:
         """Run the jobs. Returns whether a signal stopped the sweep."""
@@ -92,7 +116,10 @@ class Launcher:
         stop.unlink(missing_ok=True)
         try:
             with on_stop_signals(stop.touch):
-                if self._cluster:
+                if self._slots:
+                    with closing(SweepProgress(len(jobs), self._bar)) as progress:
+                        self._slots.run(jobs, progress)
+                elif self._cluster:
                     self._through_scheduler(self._cluster, folder, jobs)
                 else:
                     self._through_hydra(folder, jobs)
@@ -106,9 +133,11 @@ class Launcher:
         settings = self._config.hydra.launcher
         settings.submitit_folder = ""  # Its default refers to a folder that only Hydra makes.
         values = cast(Settings, OmegaConf.to_container(settings, resolve=True))
-        run_array(cluster, values, folder, jobs)
+        with closing(SweepProgress(len(jobs), self._bar)) as progress:
+            run_array(cluster, values, folder, jobs, progress)
 
     def _through_hydra(self, folder: Path, jobs: list[Job]) -> None:
+        """For any other launcher that the user has installed."""
         hydra = self._config.hydra
         with tempfile.TemporaryDirectory(prefix=".launch-", dir=folder) as scratch, _own_logging():
             with open_dict(hydra):

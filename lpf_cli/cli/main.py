@@ -5,6 +5,7 @@ Nothing slow is imported until a subcommand runs.
 
 import argparse
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -81,6 +82,9 @@ def _parsers() -> tuple[Parser, dict[str, Parser]]:
         )
         parser.add_argument("--config-name", "-cn", metavar="NAME", help="a file in --config-dir")
     run.add_argument("-m", "--multirun", action="store_true", help="sweep over KEY=A,B,C")
+    run.add_argument(
+        "--extend", action="store_true", help="add to the sweep in `out` the jobs that it lacks"
+    )
     run.add_argument("--show", action="store_true", help="print the full config and stop")
     simulate.set_defaults(multirun=False)
     tune.add_argument("--budget", type=_whole, metavar="N", help="runs in the search; default: 40")
@@ -99,6 +103,7 @@ def _parsers() -> tuple[Parser, dict[str, Parser]]:
         metavar="KEY=VALUE",
         help="cycles, threads, parallel, checkpoint.seconds or hydra/launcher",
     )
+    resume.add_argument("--as-job", action="store_true", help=argparse.SUPPRESS)
     forecast.add_argument("path", type=_path, metavar="RUN", help="a run's folder")
     forecast.add_argument(
         "overrides", nargs="*", default=[], metavar="KEY=VALUE", help="cycles=K, out, snapshots.*"
@@ -122,7 +127,10 @@ def _parsers() -> tuple[Parser, dict[str, Parser]]:
 
 
 def parse_run(words: Sequence[str]) -> argparse.Namespace:
-    return _parsers()[1]["run"].parse_intermixed_args(words)
+    arguments = _parsers()[1]["run"].parse_intermixed_args(words)
+    arguments.multirun |= arguments.extend
+    arguments.command = shlex.join(["lpf", "run", *words])
+    return arguments
 
 
 def _dispatch(words: Sequence[str]) -> None:
@@ -132,7 +140,8 @@ def _dispatch(words: Sequence[str]) -> None:
     if words[0] not in commands:
         advice = "Start with `lpf run`." if "=" in words[0] else suggest(words[0], commands)
         raise InputError(f"There is no command '{words[0]}'. {advice}")
-    arguments = commands[words[0]].parse_intermixed_args(words[1:])
+    parse = parse_run if words[0] == "run" else commands[words[0]].parse_intermixed_args
+    arguments = parse(words[1:])
     import_module(f"lpf_cli.cli.{words[0]}").main(arguments)
 
 

@@ -5,6 +5,7 @@ from argparse import Namespace
 from lpf_cli.cli import single
 from lpf_cli.messages.errors import InputError
 from lpf_cli.results.folder import jobs_of, run_folder
+from lpf_cli.results.sweep_record import SweepRecord
 from lpf_cli.tuning import RECORD
 
 CHANGEABLE = ("cycles", "threads", "parallel", "checkpoint.seconds")
@@ -35,4 +36,5 @@ def main(arguments: Namespace) -> None:
     elif launcher:
         raise InputError(f"Launchers are for sweeps, and {folder} is not one. Drop {launcher[0]}.")
     else:
-        single.print_closing(single.resume(folder, changes, arguments.trust))
+        record = SweepRecord.of(folder.parent) if arguments.as_job else None
+        single.print_closing(single.resume(folder, changes, arguments.trust, record))

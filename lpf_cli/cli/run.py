@@ -14,7 +14,7 @@ def main(arguments: Namespace) -> None:
     elif request.sweep:
         from lpf_cli.cli import sweep
 
-        sweep.start(request, closing=True)
+        sweep.start(request, arguments.command, arguments.extend, closing=True)
     else:
         from lpf_cli.cli import single
 

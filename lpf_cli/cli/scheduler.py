@@ -11,8 +11,9 @@ from pathlib import Path
 
 import submitit
 
-from lpf_cli.cli.console import on_stop_signals, say
+from lpf_cli.cli.console import on_stop_signals
 from lpf_cli.cli.job import Job, last_message
+from lpf_cli.cli.sweep_progress import SweepProgress
 from lpf_cli.keys.dotted import Settings
 from lpf_cli.messages.errors import RunError
 
@@ -89,21 +90,23 @@ def _cancel(tasks: list[submitit.Job]) -> None:
             task.cancel(check=False)
 
 
-def run_array(cluster: str, settings: Settings, folder: Path, jobs: list[Job]) -> None:
+def run_array(
+    cluster: str, settings: Settings, folder: Path, jobs: list[Job], progress: SweepProgress
+) -> None:
     """Returns once no job is queued or running any more."""
     live = dict(zip(_submit(cluster, settings, folder, jobs), jobs, strict=True))
     if cluster == "slurm":
         array = next(iter(live)).job_id.partition("_")[0]
-        say(f"Submitted as Slurm job {array}. Ctrl-C cancels it.")
+        progress.say(f"Submitted as Slurm job {array}. Ctrl-C cancels it.")
     while live and not jobs[0].is_stopped():
         time.sleep(0.3)
         for task in list(filter(_has_ended, live)):
             job = live.pop(task)
             if task.paths.result_pickle.exists():
-                say(f"{job.label}: {'not finished' if task.exception() else 'done'}")
-            else:
-                if task.state != "COMPLETED":
-                    job.log(f"The scheduler reports {task.state}. See {task.paths.stderr}.")
-                say(f"{job.label}: {task.state}")
+                done = not task.exception()
+            elif not (done := task.state == "COMPLETED"):
+                job.log(f"The scheduler reports {task.state}. See {task.paths.stderr}.")
+            progress.ended(job, done)
+        progress.show()
     if live:
         _cancel(list(live))

@@ -3,7 +3,7 @@
 import dataclasses
 import shlex
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from lpf_cli.cli.summary import closing_text
 from lpf_cli.compute.team import Team
 from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import from_yaml, warn_if_outdated
+from lpf_cli.experiment.inputs import digests, named_digests
 from lpf_cli.experiment.runner import Interrupted, Runner
 from lpf_cli.experiment.setup import Setup, prepare
 from lpf_cli.kernels.jit import on_first_compile
@@ -25,7 +26,10 @@ from lpf_cli.plugins import usercode
 from lpf_cli.results.folder import claim, make_room, new_folder
 from lpf_cli.results.origin import moved_paths
 from lpf_cli.results.reader import Result
+from lpf_cli.results.sweep_record import SweepRecord
 from lpf_cli.results.variables import CONFIG, RESULT
+
+CHANGED = "has changed since the sweep began"
 
 
 @contextmanager
@@ -126,8 +130,19 @@ def is_done(config: Config, stored: Result | None) -> bool:
     return stored is not None and stored.status == "complete" and stored.cycles == config.cycles
 
 
+def check_unchanged(sweep: SweepRecord, found: Mapping[str, str]) -> None:
+    """`found` are the digests of a job's code and data."""
+    if changed := sweep.changed(found):
+        raise InputError(
+            f"{', '.join(changed)} {CHANGED}, and its jobs must be alike. Restore it, or start a "
+            "new sweep in another folder."
+        )
+
+
 @remarks.listening()
-def resume(folder: Path, changes: Settings, trust: bool) -> Result | None:
+def resume(
+    folder: Path, changes: Settings, trust: bool, sweep: SweepRecord | None = None
+) -> Result | None:
     team = team_for(stored_run(folder, changes)[0].parallel)
     with compile_notice(team.rank == 0), claimed(folder, team):
         config, stored = stored_run(folder, changes)  # Again, now that it cannot change.
@@ -137,7 +152,12 @@ def resume(folder: Path, changes: Settings, trust: bool) -> Result | None:
         check_trust(folder, config, trust)
         warn_if_outdated(*_config_text(folder, stored))
         stop = threading.Event()
-        return drive(prepare(config, team, stop), folder, stored, stop)
+        if sweep:  # Before edited code can run, and again for the modules that it imports.
+            check_unchanged(sweep, named_digests(config))
+        setup = prepare(config, team, stop)
+        if sweep:
+            check_unchanged(sweep, digests(config.sources(), setup.data))
+        return drive(setup, folder, stored, stop)
 
 
 def print_closing(result: Result | None) -> None:

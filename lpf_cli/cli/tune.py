@@ -9,10 +9,13 @@ from lpf_cli.cli.console import aligned, say
 from lpf_cli.cli.job import last_message
 from lpf_cli.cli.launch import Launcher
 from lpf_cli.cli.overrides import parse
-from lpf_cli.cli.single import check_trust, compile_notice, resume_advice
+from lpf_cli.cli.single import CHANGED, check_trust, compile_notice, resume_advice
 from lpf_cli.cli.sweep import run_jobs
+from lpf_cli.compute.team import Team
 from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import to_yaml, warn_if_outdated
+from lpf_cli.experiment.inputs import digests
+from lpf_cli.experiment.setup import prepare
 from lpf_cli.keys.declaration import Search
 from lpf_cli.legacy.retired_keys import is_gone
 from lpf_cli.messages.errors import InputError, RunError
@@ -20,6 +23,7 @@ from lpf_cli.plots.style import page_style
 from lpf_cli.plots.tuning import tuning_figure
 from lpf_cli.results.folder import JOBS, RUN_FILES, claim, make_room, new_folder, write_text
 from lpf_cli.results.reader import load
+from lpf_cli.results.sweep_record import SweepRecord
 from lpf_cli.results.variables import CHECKPOINT, CONFIG, RESULT
 from lpf_cli.tuning import BEST, FIGURE, RECORD, RUNS, outcome
 from lpf_cli.tuning.objective import AGAINST_TRUTH, overconfident, penalty, score, series_to_score
@@ -64,7 +68,7 @@ def _launcher(words: list[str], jobs: int | None, record: Record, threads: int |
     if not any(word.lstrip("+").startswith("hydra/launcher") for word in words):
         at_once = [f"hydra.launcher.n_jobs={jobs}"] if jobs else []
         words = words if jobs == 1 else ["hydra/launcher=joblib", *at_once, *words]
-    return Launcher(words, record.round_size, threads)
+    return Launcher(words, record.round_size, threads, bar=False)
 
 
 def _clear(folder: Path, overwrite: bool) -> None:
@@ -75,6 +79,12 @@ def _clear(folder: Path, overwrite: bool) -> None:
         raise InputError(f"{other.parent} is not a search's run. Choose another folder with out=.")
 
 
+def _note_inputs(runs: Path, config: Config) -> None:
+    """So that every run of the search has the code and data that it began with."""
+    runs.mkdir(exist_ok=True)
+    SweepRecord(digests=digests(config.sources(), prepare(config, Team()).data)).save(runs)
+
+
 def main(arguments: Namespace) -> None:
     if arguments.budget is not None and arguments.budget < 2:
         raise InputError(f"--budget must be 2 or more, not {arguments.budget}.")
@@ -82,9 +92,10 @@ def main(arguments: Namespace) -> None:
     record = Record(plan, BUDGET, max(ROUND_SIZE, arguments.jobs or 0))
     launcher = _launcher(words, arguments.jobs, record, config.threads)
     folder = config.out or new_folder()
-    with claim(folder):
+    with claim(folder), launcher:
         if config.overwrite or not (folder / RECORD).exists():
             _clear(folder, config.overwrite)
+            _note_inputs(folder / RUNS, config)
         elif (record := read_record(folder)).plan != plan:
             raise InputError(
                 f"{folder} holds a search with other settings. Choose another folder with out=, "
@@ -103,12 +114,15 @@ def resume(folder: Path, overrides: list[str], trust: bool) -> None:
         for settings in [{}, *(trial.settings for trial in record.trials)]:
             check_trust(folder, record.plan.config(settings), trust)
         warn_if_outdated(record.plan.start, RECORD)
-        _search(folder, record, _launcher(words, None, record, None))
+        with _launcher(words, None, record, None) as launcher:
+            _search(folder, record, launcher)
 
 
 def _failed_by_itself(run: Path) -> bool:
     """Whether an unfinished run counts against its settings, rather than was stopped."""
     reason, status = last_message(run), load(run).status if (run / RESULT).exists() else "failed"
+    if CHANGED in reason:
+        return False
     return bool(reason) and (status == "failed" or reason.startswith("Killed"))
 
 

@@ -75,7 +75,7 @@ class Runner:
         if self.team.rank == 0:
             check_disk(folder, [snapshot_bytes(setup)], stored.path.stat().st_size if stored else 0)
         attributes = {
-            "provenance": provenance(stored, self._done, setup.config.sources()),
+            "provenance": provenance(stored, self._done, setup.config.sources(), setup.data),
             "config": self._config,
             "identity": self._identity,
             "input_digest": inputs,

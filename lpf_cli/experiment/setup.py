@@ -23,6 +23,7 @@ from lpf_cli.engine.context import Context
 from lpf_cli.engine.parameters import Estimator
 from lpf_cli.engine.priors import Prior
 from lpf_cli.experiment import innovations, verification
+from lpf_cli.experiment.inputs import Data, file_digest, named_data
 from lpf_cli.experiment.scoring import Scorer
 from lpf_cli.experiment.screening import Screen
 from lpf_cli.experiment.tracing import Tracer
@@ -70,6 +71,8 @@ class Setup:
     scorer: Scorer
     verifier: verification.Verifier
     tracer: Tracer | None
+    data: dict[str, Data]
+    """The files that keys name, less those that the model writes, such as a log."""
 
     @property
     def twin(self) -> bool:
@@ -89,8 +92,7 @@ class Setup:
         """Changes when a file that the run reads as it goes does."""
         digest, stored = hashlib.sha256(), self.truth.file if self.truth else None
         for path in (*self.observer.paths, *(stored.paths if stored else ())):
-            with path.open("rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
+            digest.update(bytes.fromhex(file_digest(path)))
         return digest.hexdigest()
 
     def attributes(self) -> dict[str, object]:
@@ -139,6 +141,7 @@ class Setup:
 def prepare(config: Config, team: Team, stop: threading.Event | None = None) -> Setup:
     _check_choices(config, team)
     keep_freed_memory()
+    named = named_data(config)
     model = config.model.build(config.regime)
     bounds = bounds_of(model, config.bounds)
     chosen = config.filter.settled(Problem(model, config.particles, config.jitter, team.size))
@@ -190,6 +193,7 @@ def prepare(config: Config, team: Team, stop: threading.Event | None = None) -> 
         Scorer(context, members=config.snapshots.members),
         verification.Verifier(context, truth is not None, observer),
         tracer,
+        {key: data for key, data in named_data(config).items() if data == named.get(key)},
     )
 
 

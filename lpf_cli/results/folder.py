@@ -15,7 +15,7 @@ from lpf_cli.results.variables import CHECKPOINT, CONFIG, RESULT
 
 JOBS, SWEEP, LOG = "jobs.txt", "sweep.json", "log.txt"
 TRUTH, OBSERVATIONS = "truth.h5", "observations.csv"
-RUN_FILES = (RESULT, CHECKPOINT, CONFIG, JOBS)
+RUN_FILES = (RESULT, CHECKPOINT, CONFIG, JOBS, SWEEP)
 
 
 def _unwritable(folder: Path, error: OSError) -> InputError:
@@ -74,6 +74,12 @@ def jobs_of(folder: Path) -> list[Path]:
 def make_room(folder: Path, overwrite: bool, names: tuple[str, ...] = RUN_FILES) -> None:
     """Refuse a claimed folder that holds results, or remove just those if asked to."""
     present = [name for name in names if (folder / name).exists()]
+    if JOBS in present and not overwrite:
+        raise InputError(
+            f"{folder} already holds a sweep. Add the jobs that it lacks with --extend, continue "
+            "it with `lpf resume`, choose another folder with out=, or delete its results with "
+            "overwrite=true."
+        )
     if present and not overwrite:
         raise InputError(
             f"{folder} already holds {present[0]}. Choose another folder with out=, continue a "
