@@ -7,11 +7,13 @@ import shutil
 import sys
 import textwrap
 from argparse import Namespace
+from pathlib import Path
 
 from lpf_cli.cli.console import aligned
 from lpf_cli.cli.reading import groups_for
-from lpf_cli.results.comparison import show, varied_keys
-from lpf_cli.results.reader import Result, is_forecast
+from lpf_cli.messages.errors import InputError
+from lpf_cli.results.comparison import group_runs, show, varied_keys
+from lpf_cli.results.reader import Result, collect, is_forecast
 from lpf_cli.results.summary import (
     Summary,
     Table,
@@ -62,6 +64,15 @@ def summary_text(summary: Summary) -> str:
         lines += ["", "Warnings, which `lpf report` explains:"]
         lines += [_wrapped(f"  {line}", 4) for line in warnings]
     return "\n".join(lines)
+
+
+def sweep_text(folder: Path) -> str:
+    """The table that ends a sweep. Empty if no job is complete."""
+    try:
+        done = [result for result in collect([folder])[0] if result.status == "complete"]
+    except InputError:
+        return ""
+    return summary_text(Summary(group_runs(done)[0])) if done else ""
 
 
 def _records(summary: Summary, picked: bool) -> list[dict[str, object]]:
