@@ -7,10 +7,21 @@ import pytest
 from helpers import LPF, ROOT, assert_same, wait_for_cycles
 
 import lpf_cli
-from lpf_cli.cli import launch
+from lpf_cli.cli import launch, warm
 from lpf_cli.results.folder import jobs_of
 
 PLATE = f"model={ROOT}/tests/user_models.py:Plate filter=etkf"
+COUNTING = """
+import lpf_cli
+
+calls = []
+
+
+class Counting(lpf_cli.Filter):
+    def analyse(self, forecast, *_, **__):
+        calls.append(None)
+        return forecast + len(calls)
+"""
 
 
 @pytest.mark.parametrize("launcher", ["basic", "joblib", "submitit_local"])
@@ -23,13 +34,39 @@ def test_jobs_equal_single_runs_and_a_sweep_can_be_extended(lpf, run, tmp_path, 
     assert_same(lpf_cli.load(jobs_of(folder)[1]), run("model=linear cycles=4 filter.regions=2"))
 
 
-def test_a_failed_or_killed_job_costs_only_itself(lpf):
+@pytest.mark.parametrize("forking", [warm.CAN_FORK, False])
+def test_a_failed_or_killed_job_costs_only_itself(lpf, monkeypatch, forking):
+    monkeypatch.setattr(warm, "CAN_FORK", forking)
     status, out, message = lpf(f"run -m {PLATE} model.fate=die,raise,live cycles=10 out=s")
     assert status == 1
+    assert message.index("000_model.fate=die failed: Killed") < message.index("3/3 jobs, 2 failed")
     assert "000_model.fate=die: Killed by SIGKILL" in message
     assert "001_model.fate=raise: Cycle" in message
     assert "rb_salt" in out
     assert lpf_cli.load("s/002_model.fate=live").status == "complete"
+
+
+def test_a_job_inherits_nothing_from_the_one_before(run, tmp_path):
+    (tmp_path / "counting.py").write_text(COUNTING)
+    words = "model=lorenz96 particles=5 cycles=2 filter=counting.py:Counting"
+    *_, last = run(words, "-m seed=0,1,2")
+    assert_same(last, run(words, "seed=2"))
+
+
+@pytest.mark.skipif(not warm.CAN_FORK, reason="no process is kept warm")
+def test_the_death_of_the_warm_process_costs_no_job(tmp_path):
+    words = f"run -m {PLATE} cycles=30 model.pause=0.02 checkpoint.seconds=0.1 seed=0,1,2 out=s"
+    with subprocess.Popen([*LPF, *words.split()]) as sweep:
+        wait_for_cycles(tmp_path / "s" / "000_seed=0", sweep)
+        (child,) = [p for p in psutil.Process(sweep.pid).children() if "--warm" in p.cmdline()]
+        child.kill()
+    assert sweep.returncode == 0
+
+
+def test_any_other_launcher_is_left_to_hydra(run, monkeypatch):
+    monkeypatch.setattr(launch, "_ON_THIS_MACHINE", ())
+    results = run("model=linear cycles=2 -m seed=0,1 hydra/launcher=basic")
+    assert [result.status for result in results] == ["complete"] * 2
 
 
 @pytest.mark.parametrize(

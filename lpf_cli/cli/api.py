@@ -49,14 +49,15 @@ def run(
     with usercode.lending() as lend:
         words += [_word(key, value, lend) for key, value in fixed.items() if key not in swept]
         listed = {key: _values(key, values, lend) for key, values in swept.items()}
-        arguments = parse_run([*words, *["--extend"] * extend])
+        words += ["--extend"] * extend
+        arguments = parse_run(words)
         request = compose(arguments, listed)
         if request.sweep:
             from lpf_cli.cli import sweep as sweeps
 
             typed = [f"{key}={','.join(map(show, values))}" for key, values in listed.items()]
-            command = f"{arguments.command} {shlex.join(['-m', *typed])}" if typed else None
-            return sweeps.start(request, command or arguments.command, arguments.extend, False)
+            command = shlex.join(["lpf", "run", *words, *(["-m", *typed] if typed else [])])
+            return sweeps.start(request, command, arguments.extend, closing=False)
         return single.start(request.jobs[0].config)
 
 

@@ -1,13 +1,13 @@
 """`--extend`: which of a command's jobs a sweep's folder holds already."""
 
-import dataclasses
 import re
-from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from lpf_cli.cli.compose import Job
 from lpf_cli.cli.single import read_config
 from lpf_cli.config.schema import Config
-from lpf_cli.keys.dotted import Settings, flatten
+from lpf_cli.keys.dotted import flatten
 from lpf_cli.keys.parsing import plain
 from lpf_cli.messages.errors import InputError, remark
 from lpf_cli.plugins import usercode
@@ -40,33 +40,36 @@ def identity(config: Config, *ignored: str) -> str:
     )
 
 
-def held_jobs(folder: Path, record: SweepRecord) -> tuple[dict[str, Config], dict[str, str]]:
-    """The config of each job by its name, and its name by each identity that stands for it."""
-    configs = {job.name: read_config(job, None, {}) for job in jobs_of(folder) if job.is_dir()}
-    names = {}
-    for name, config in configs.items():
-        # `lpf resume` may have taken it beyond the cycles that it was given.
-        if isinstance(cycles := record.given.get(name, {}).get("cycles"), int):
-            names[identity(dataclasses.replace(config, cycles=cycles))] = name
-    return configs, names | {identity(config): name for name, config in configs.items()}
+class Held:
+    """The jobs in a sweep's folder. One whose own folder was deleted is not among them."""
+
+    def __init__(self, folder: Path, record: SweepRecord) -> None:
+        jobs = [job for job in jobs_of(folder) if job.is_dir()]
+        self.configs = {job.name: read_config(job, None, {}) for job in jobs}
+        self._names = {identity(config): name for name, config in self.configs.items()}
+        for name, config in self.configs.items():
+            # `lpf resume` may have taken it beyond the cycles that it was given.
+            if isinstance(cycles := record.given.get(name, {}).get("cycles"), int):
+                self._names.setdefault(identity(replace(config, cycles=cycles)), name)
+        # An extension that was killed may have left folders that are not listed.
+        taken = [re.match(r"(\d+)(_|$)", each.name) for each in folder.iterdir() if jobs]
+        self.next_number = max((int(number[1]) + 1 for number in taken if number), default=0)
+
+    def name_of(self, config: Config) -> str | None:
+        return self._names.get(identity(config))
 
 
-def next_number(folder: Path) -> int:
-    """Past every folder, listed or not, so that none is written over."""
-    numbers = [re.match(r"(\d+)(_|$)", each.name) for each in folder.iterdir() if each.is_dir()]
-    return max((int(number[1]) + 1 for number in numbers if number), default=0)
-
-
-def remark_on_additions(record: SweepRecord, given: Sequence[Settings], sources: list[str]) -> None:
-    """`given` and `sources` are those of the jobs that are added."""
+def remark_on_additions(record: SweepRecord, added: list[Job]) -> None:
+    """Say where jobs may not be like the earlier ones."""
     earlier = list(record.given.values())
     always = [key for key in (earlier or [{}])[0] if all(key in job for job in earlier)]
-    dropped = [key for key in always if key not in (*NOT_IN_THE_RESULT, *set().union(*given))]
-    if dropped:
+    kept = {*NOT_IN_THE_RESULT, *(key for job in added for key in (*job.given, *job.own))}
+    if dropped := [key for key in always if key not in kept]:
         remark(
-            f"The sweep's jobs were given {', '.join(dropped)}, and the new ones are not. The "
+            f"The sweep's jobs were given {', '.join(dropped)}, and the new ones are not. Its "
             f"last command was: {record.commands[-1]['command']}"
         )
+    sources = dict.fromkeys(source for job in added for source in job.config.sources())
     if lent := [source for source in sources if source.startswith(usercode.NOTEBOOK)]:
         remark(
             f"Results hold no code, so {', '.join(lent)} may differ from what the earlier jobs "

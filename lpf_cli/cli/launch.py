@@ -70,7 +70,8 @@ class Launcher:
     """It keeps processes warm until the end of its `with`."""
 
     def __init__(self, words: list[str], jobs: int, threads: int | None, bar: bool = True) -> None:
-        self._bar, self._cluster = bar, None
+        self._bar = bar
+        self._cluster: str | None = None
         self._slots: Slots | None = Slots(1)
         self.threads: int | None = None
         """Threads for a job that does not set its own; None leaves it to the job's machine."""

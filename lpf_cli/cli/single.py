@@ -99,8 +99,9 @@ def _config_text(folder: Path, stored: Result | None) -> tuple[str, Path]:
 def read_config(folder: Path, stored: Result | None, changes: Settings) -> Config:
     """A folder's config with `changes`, and with the paths that its files have now."""
     text, source = _config_text(folder, stored)
-    moved = moved_paths(folder, plain(from_yaml(text, source)))
-    return from_yaml(text, source, moved | changes)
+    config = from_yaml(text, source, changes)
+    moved = moved_paths(folder, plain(config))
+    return from_yaml(text, source, moved | changes) if moved else config
 
 
 def stored_run(folder: Path, changes: Settings) -> tuple[Config, Result | None]:

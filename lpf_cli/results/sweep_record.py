@@ -1,7 +1,7 @@
 """What a sweep was asked to do. Sweeps of release 0.5 and before have no such record."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -41,14 +41,9 @@ class SweepRecord:
         write_text(folder / SWEEP, json.dumps(asdict(self), indent=1) + "\n")
         note_origin(folder)
 
-    def add(
-        self, command: str, given: Mapping[str, Settings], digests: Iterable[Mapping[str, str]]
-    ) -> None:
+    def note_command(self, command: str) -> None:
         date = datetime.now().astimezone().isoformat(timespec="seconds")
         self.commands.append({"command": command, "folder": str(Path.cwd()), "date": date})
-        self.given |= given
-        for each in digests:
-            self.digests = {**each, **self.digests}
 
     def changed(self, digests: Mapping[str, str]) -> list[str]:
         """Those of some files that are not as the sweep first found them."""
