@@ -14,13 +14,11 @@ PLATE = f"model={ROOT}/tests/user_models.py:Plate filter=etkf"
 COUNTING = """
 import lpf_cli
 
-calls = []
-
 
 class Counting(lpf_cli.Filter):
-    def analyse(self, forecast, *_, **__):
-        calls.append(None)
-        return forecast + len(calls)
+    def update(self, states, seen, rng):
+        lpf_cli.calls = getattr(lpf_cli, "calls", 0) + 1
+        return states + lpf_cli.calls
 """
 
 
@@ -50,7 +48,7 @@ def test_a_job_inherits_nothing_from_the_one_before(run, tmp_path):
     (tmp_path / "counting.py").write_text(COUNTING)
     words = "model=lorenz96 particles=5 cycles=2 filter=counting.py:Counting"
     *_, last = run(words, "-m seed=0,1,2")
-    assert_same(last, run(words, "seed=2"))
+    assert_same(last, run(words, "-m seed=2")[0])
 
 
 @pytest.mark.skipif(not warm.CAN_FORK, reason="no process is kept warm")
