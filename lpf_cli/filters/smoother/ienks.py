@@ -97,8 +97,7 @@ class Ienks(Spreading, Localizing):
             lag.recalled(window),
             self.adjust(window),
         )
-        true_sigma = gaussian_sigma(window, engine)
-        sigma = self.obs_inflation * true_sigma
+        sigma = self.obs_inflation * gaussian_sigma(window, engine)
 
         # 1. Fit the noise alone, or leave it to the members if it is not linear.
         directions = noise_directions(
@@ -168,9 +167,7 @@ class Ienks(Spreading, Localizing):
         plain = moved_mean(
             predictions(window, engine), lambda seen: kalman(seen)[0], window, engine
         )
-        fell_back = clearly_worse(
-            (observed - reached) / true_sigma, (observed - plain) / true_sigma
-        )
+        fell_back = clearly_worse((observed - reached) / sigma, (observed - plain) / sigma)
         if fell_back:
             moved = lag.transformed(window, engine, linear, window.forecast, adjust)
             states, parameters = moved.states, moved.parameters

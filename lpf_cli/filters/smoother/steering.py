@@ -18,7 +18,7 @@ NUDGE = 0.3
 """The size of a probe, in standard deviations of the noise."""
 UNSEEN = 0.1
 """A variance at the sites, as a share of the error's, that an analysis would hardly correct."""
-MOST_UNEXPLAINED = 0.5
+MOST_UNEXPLAINED = 0.75
 """The share of the noise's effect that the probes may get wrong. With a seed they miss it all."""
 
 
