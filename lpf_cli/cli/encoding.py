@@ -3,7 +3,16 @@
 import codecs
 import sys
 
-_SPELLED = {"–": "-", "×": "x", "±": "+-", "…": "...", "σ": "sigma", "ν": "nu", "ρ": "rho"}
+_SPELLED = {
+    "–": "-",
+    "×": "x",
+    "±": "+-",
+    "≈": "~",
+    "…": "...",
+    "σ": "sigma",
+    "ν": "nu",
+    "ρ": "rho",
+}
 
 
 def _spell(error: UnicodeError) -> tuple[str, int]:

@@ -111,7 +111,23 @@ def _parsers() -> tuple[Parser, dict[str, Parser]]:
         parser.add_argument("--partial", action="store_true", help="include unfinished runs")
         parser.add_argument("--stage", choices=("analysis", "forecast"), default="analysis")
         parser.add_argument("--spinup", type=_whole, metavar="N", help="cycles left out of means")
-    summary.add_argument("--format", choices=("table", "csv", "json"), default="table")
+        parser.add_argument("--score", default="", metavar="COLUMN", help="such as crps_domain_x")
+        parser.add_argument(
+            "--best", action="append", default=[], metavar="KEY,KEY", help="take the best of these"
+        )
+        parser.add_argument(
+            "--against", action="append", default=[], metavar="KEY=VALUE", help="paired differences"
+        )
+    for parser in (plot, report):
+        parser.add_argument("--x", metavar="KEY", help="the swept key to draw the score against")
+        parser.add_argument(
+            "--y", metavar="KEY", help="the key of the lines and the heat map's rows"
+        )
+        parser.add_argument("--size", metavar="WxH", help="in inches, such as 3.4x2.6")
+    summary.add_argument(
+        "--format", choices=("table", "csv", "json", "latex", "markdown"), default="table"
+    )
+    summary.add_argument("--runs", action="store_true", help="a row for each run")
     summary.add_argument("--columns", metavar="A,B", help="such as rb_eta,emre_u,ess")
     plot.add_argument("--format", choices=("png", "pdf", "svg"), default="png")
     plot.add_argument("--only", metavar="A,B", help="figures by name, such as scores,maps")

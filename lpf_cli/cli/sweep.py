@@ -10,7 +10,7 @@ from lpf_cli.cli.console import say
 from lpf_cli.cli.job import Job, last_message
 from lpf_cli.cli.launch import Launcher
 from lpf_cli.cli.single import check_trust, compile_notice, is_done, resume_advice, stored_run
-from lpf_cli.cli.summary import summary_text
+from lpf_cli.cli.summary import sweep_text
 from lpf_cli.compute.team import Team
 from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import to_yaml
@@ -21,11 +21,11 @@ from lpf_cli.keys.dotted import Settings
 from lpf_cli.messages import remarks
 from lpf_cli.messages.errors import InputError, RunError, remark
 from lpf_cli.plugins import usercode
-from lpf_cli.results.comparison import group_runs, show
+from lpf_cli.results.comparison import show
 from lpf_cli.results.folder import JOBS, claim, jobs_of, make_room, new_folder, write_text
 from lpf_cli.results.origin import note_origin
 from lpf_cli.results.reader import Result
-from lpf_cli.results.summary import Summary, notes
+from lpf_cli.results.summary import notes
 from lpf_cli.results.variables import CONFIG
 
 
@@ -143,7 +143,7 @@ def _finish(
     for line in _notes(done):
         say(line)
     if done and closing:
-        print(summary_text(Summary(group_runs(done)[0])), folder, sep="\n")
+        print(sweep_text(folder), folder, sep="\n")
     if undone:
         count = f"{len(undone)} of {len(done) + len(undone)} jobs"
         lines = [f"Interrupted, with {count} unfinished."] if stopped else [f"{count} failed:"]
