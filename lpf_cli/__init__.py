@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from lpf_cli.cli.api import run
+    from lpf_cli.cli.api import collect, run
     from lpf_cli.filters.base import Filter
     from lpf_cli.geometry.grid import Grid
     from lpf_cli.messages.errors import InputError, RunError
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from lpf_cli.results.reader import Result, load
 
 __version__ = "0.6.0"
-__all__ = ["Filter", "Grid", "InputError", "Model", "Result", "RunError", "load", "run"]
+__all__ = ["Filter", "Grid", "InputError", "Model", "Result", "RunError", "collect", "load", "run"]
 
 # Imported on first use, so that `lpf --help` does not wait for the numerical libraries.
 _HOMES = {
@@ -22,6 +22,7 @@ _HOMES = {
     "Model": "models.base",
     "Result": "results.reader",
     "RunError": "messages.errors",
+    "collect": "cli.api",
     "load": "results.reader",
     "run": "cli.api",
 }

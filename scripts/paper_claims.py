@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpf_cli.results.comparison import Group, group_runs, mean_and_error, mean_distance
-from lpf_cli.results.reader import collect
+from lpf_cli.results.comparison import Group, mean_and_error, mean_distance
+from lpf_cli.results.finding import find
+from lpf_cli.results.grouping import group_runs
 from lpf_cli.results.summary import number
 
 FIELDS = {"u": 0, "v": 1, "eta": 2}
@@ -32,7 +33,7 @@ class Claim(NamedTuple):
 
 @cache
 def _groups(folder: Path) -> list[Group]:
-    return group_runs(collect([folder])[0])[0]
+    return group_runs(find([folder]).results)[0]
 
 
 class Study:

@@ -10,13 +10,14 @@ import lpf_cli
 from lpf_cli.plots.catalogue import drawings
 from lpf_cli.plots.labels import degrees
 from lpf_cli.plots.style import page_style
-from lpf_cli.results.comparison import group_runs
+from lpf_cli.results.analysis import Analysis, Question
+from lpf_cli.results.grouping import group_runs
 from lpf_cli.results.summary import notes
 
 
 def figures(results, only=""):
     with page_style():
-        found = drawings(group_runs(results)[0], "analysis", None, only.split())
+        found = drawings(Analysis(group_runs(results)[0], Question()), only.split())
         return {drawing.name: drawing.figure for drawing in found}
 
 

@@ -12,7 +12,7 @@ from PIL import Image
 
 import lpf_cli
 from lpf_cli.plots import series
-from lpf_cli.results.comparison import group_runs
+from lpf_cli.results.grouping import group_runs
 from lpf_cli.results.summary import number
 
 
@@ -116,7 +116,7 @@ def test_every_figure_and_format_is_written(lpf, run, tmp_path):
         == 0
     )
     names = {re.sub(r"_\d.*", "", path.stem) for path in (tmp_path / "plots").iterdir()}
-    assert len(names) == 14
+    assert len(names) == 15
     with Image.open(next((tmp_path / "plots").glob("*.gif"))) as animation:
         assert animation.n_frames == 4
     for kind, magic in (("pdf", b"%PDF"), ("svg", b"<?xml")):
@@ -157,6 +157,7 @@ def test_the_public_api_is_small_and_repeatable():
         "Model",
         "Result",
         "RunError",
+        "collect",
         "load",
         "run",
     ]

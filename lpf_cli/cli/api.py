@@ -1,9 +1,11 @@
-"""`lpf run` for Python programs and notebooks."""
+"""`lpf run` and `lpf summary` for Python programs and notebooks."""
 
 import inspect
+import os
 import shlex
 import typing
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -12,15 +14,24 @@ from lpf_cli.cli.compose import compose
 from lpf_cli.cli.key_help import DEFAULT_CHOICES
 from lpf_cli.cli.main import parse_run
 from lpf_cli.cli.overrides import is_text, parse
+from lpf_cli.cli.reading import analyse
 from lpf_cli.config.schema import CODE_KEYS, Config
 from lpf_cli.keys.dotted import Settings, flatten
 from lpf_cli.keys.parsing import declared
 from lpf_cli.legacy.retired_keys import retired_field
 from lpf_cli.messages import remarks
-from lpf_cli.messages.errors import InputError
+from lpf_cli.messages.errors import InputError, remark
 from lpf_cli.plugins import usercode
+from lpf_cli.results.analysis import Question
 from lpf_cli.results.comparison import show
+from lpf_cli.results.finding import find
+from lpf_cli.results.mixing import mixed_inputs
 from lpf_cli.results.reader import Result
+from lpf_cli.results.records import run_records
+from lpf_cli.results.variables import STAGES
+
+if typing.TYPE_CHECKING:
+    import pandas
 
 
 @remarks.listening()
@@ -100,3 +111,34 @@ def _values(key: str, values: object, lend: Callable[[object], str]) -> list[obj
     if not items or key.startswith("hydra") or key == "out":
         raise InputError(f"{key} cannot be swept over {values!r}. List the values of a setting.")
     return [parse([_word(key, item, lend)], sweeping=False)[0][key][0] for item in items]
+
+
+@remarks.listening()
+def collect(
+    *paths: str | os.PathLike[str],
+    stage: str = "analysis",
+    spinup: int | None = None,
+    partial: bool = False,
+) -> "pandas.DataFrame":
+    """A row for each run at or below the paths, as from `lpf summary --runs --format csv`.
+
+    The columns are the keys that differ, `seed`, every time mean, `status` and `path`. A run that
+    failed or has not finished has NaN for its means, unless `partial`.
+    """
+    import pandas
+
+    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise InputError("collect takes folders of runs or sweeps, as in collect('a', 'b').")
+    if stage not in STAGES:
+        raise InputError(f"stage must be {' or '.join(STAGES)}, not {stage!r}.")
+    if not (spinup is None or (isinstance(spinup, int | np.integer) and spinup >= 0)):
+        raise InputError(f"spinup must be a whole number, zero or more, not {spinup!r}.")
+    found = find([Path(path).expanduser() for path in paths], partial)
+    analysis, skipped = analyse(found, Question(stage, spinup))
+    for text in skipped + mixed_inputs(analysis.groups):
+        remark(text.removeprefix("Note: "))
+    # pandas cannot group by a list.
+    return pandas.DataFrame(
+        {key: tuple(value) if isinstance(value, list) else value for key, value in record.items()}
+        for record in run_records(analysis, list(analysis.columns))
+    )

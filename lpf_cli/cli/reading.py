@@ -10,25 +10,51 @@ from lpf_cli.config.storage import from_yaml
 from lpf_cli.keys.parsing import plain
 from lpf_cli.legacy.comparison import restore_as_run
 from lpf_cli.messages.errors import InputError
-from lpf_cli.results.comparison import Group, group_runs, mixed_versions
+from lpf_cli.results.analysis import Analysis, Question
+from lpf_cli.results.comparison import Place
+from lpf_cli.results.finding import Found, find
 from lpf_cli.results.folder import new_folder
-from lpf_cli.results.reader import Result, collect
+from lpf_cli.results.grouping import group_runs
+from lpf_cli.results.mixing import mixed_inputs, mixed_versions
+from lpf_cli.results.reader import Result
 
 
-def groups_for(arguments: Namespace) -> tuple[list[Group], list[str]]:
-    """The configurations under the given paths. Remarks on what was skipped are also printed."""
-    results, remarks = collect(arguments.paths, arguments.partial)
-    if arguments.spinup is not None and arguments.spinup >= (few := min(r.cycles for r in results)):
+def analyse(found: Found, question: Question) -> tuple[Analysis, list[str]]:
+    """With remarks on what was skipped."""
+    results = found.results
+    if question.spinup is not None and question.spinup >= (few := min(r.cycles for r in results)):
         raise InputError(
-            f"--spinup {arguments.spinup} leaves none of a run's {few} cycles. Lower it."
+            f"--spinup {question.spinup} leaves none of a run's {few} cycles. Lower it."
         )
     if len({frozenset(result.config) for result in results}) > 1:
         _add_newer_keys(results)
-    groups, repeats = group_runs(results)
-    remarks += repeats + mixed_versions(groups)
+    groups, repeats = group_runs(results, found.missing)
+    return Analysis(groups, question), found.remarks + repeats + mixed_versions(groups)
+
+
+def analysis_for(arguments: Namespace, warn: bool = True) -> tuple[Analysis, list[str]]:
+    """What a command line asks. The remarks are also printed."""
+    best = [key.strip() for keys in arguments.best for key in keys.split(",")]
+    question = Question(
+        arguments.stage, arguments.spinup, arguments.score, best, _reference(arguments.against)
+    )
+    analysis, remarks = analyse(find(arguments.paths, arguments.partial), question)
     for remark in remarks:
         say(remark)
-    return groups, remarks
+    for text in mixed_inputs(analysis.groups) if warn else ():
+        say(f"Warning: {text}")
+    return analysis, remarks
+
+
+def _reference(words: list[str]) -> Place:
+    place: Place = {}
+    for word in words:
+        key, equals, value = word.partition("=")
+        if not (key and equals and value):
+            raise InputError(f"--against {word} is not KEY=VALUE, such as filter=letkf.")
+        if place.setdefault(key, value) != value:
+            raise InputError(f"--against has two values of {key}. Give one.")
+    return place
 
 
 def _add_newer_keys(results: list[Result]) -> None:

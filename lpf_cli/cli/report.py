@@ -2,15 +2,17 @@
 
 from argparse import Namespace
 
-from lpf_cli.cli.reading import default_place, groups_for, writable
+from lpf_cli.cli.reading import analysis_for, default_place, writable
 from lpf_cli.messages.errors import InputError
+from lpf_cli.plots.arrangement import Wishes
 from lpf_cli.plots.report import page
 from lpf_cli.plots.style import page_style
 from lpf_cli.results.folder import write_text
 
 
 def main(arguments: Namespace) -> None:
-    groups, remarks = groups_for(arguments)
+    wishes = Wishes.of(arguments.x, arguments.y, arguments.size)
+    analysis, remarks = analysis_for(arguments)
     path = arguments.out or default_place(arguments.paths)
     if path.is_dir():
         path = path / "report.html"
@@ -19,5 +21,5 @@ def main(arguments: Namespace) -> None:
     writable(path)
     title = ", ".join(given.resolve().name for given in arguments.paths)
     with page_style():
-        write_text(path, page(title, groups, remarks, arguments.stage, arguments.spinup))
+        write_text(path, page(title, analysis, remarks, wishes))
     print(path)

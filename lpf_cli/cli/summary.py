@@ -9,21 +9,20 @@ import textwrap
 from argparse import Namespace
 from pathlib import Path
 
-from lpf_cli.cli.console import aligned
-from lpf_cli.cli.reading import groups_for
+from lpf_cli.cli.console import aligned, say
+from lpf_cli.cli.reading import analyse, analysis_for
 from lpf_cli.messages.errors import InputError
-from lpf_cli.results.comparison import group_runs, show, varied_keys
-from lpf_cli.results.reader import Result, collect, is_forecast
-from lpf_cli.results.summary import (
-    Summary,
-    Table,
-    estimates,
-    fitted,
-    legend,
-    notes,
-    run_table,
-    span,
-)
+from lpf_cli.results.analysis import Question, span
+from lpf_cli.results.comparison import show
+from lpf_cli.results.finding import find
+from lpf_cli.results.markup import latex, markdown
+from lpf_cli.results.mixing import mixed_inputs
+from lpf_cli.results.reader import Result, is_forecast
+from lpf_cli.results.records import Record, point_records, run_records
+from lpf_cli.results.summary import Summary, Table, estimates, fitted, legend, notes, run_table
+
+LATEX_CHARACTERS = 72
+"""As many as fit across the page of a plain article."""
 
 
 def _width() -> int:
@@ -54,13 +53,15 @@ def closing_text(result: Result) -> str:
 
 
 def summary_text(summary: Summary) -> str:
-    meanings = legend(summary.columns)
+    analysis, meanings = summary.analysis, legend(summary.columns)
     indent = max(map(len, meanings), default=0) + 4
-    lines = [_fitted(summary.table(), len(summary.keys) + 1), "", _wrapped(summary.caption)]
+    lines = ["\n\n".join(map(aligned, summary.parts(_width()))), "", _wrapped(summary.caption())]
     lines += [
         _wrapped(f"  {score}".ljust(indent) + text, indent) for score, text in meanings.items()
     ]
-    if warnings := summary.warnings():
+    if caveats := _caveats(summary):
+        lines += ["", *map(_wrapped, caveats)]
+    if warnings := analysis.warnings():
         lines += ["", "Warnings, which `lpf report` explains:"]
         lines += [_wrapped(f"  {line}", 4) for line in warnings]
     return "\n".join(lines)
@@ -69,26 +70,26 @@ def summary_text(summary: Summary) -> str:
 def sweep_text(folder: Path) -> str:
     """The table that ends a sweep. Empty if no job is complete."""
     try:
-        done = [result for result in collect([folder])[0] if result.status == "complete"]
+        found = find([folder])
     except InputError:
         return ""
-    return summary_text(Summary(group_runs(done)[0])) if done else ""
+    if all(result.status != "complete" for result in found.results):
+        return ""
+    return summary_text(Summary(analyse(found, Question())[0]))
 
 
-def _records(summary: Summary, picked: bool) -> list[dict[str, object]]:
-    """For each group: the varied keys, `seeds`, and every mean with its standard error, `_se`."""
-    names = [column.name for column in summary.columns]
-    if not picked:
-        names = list(dict.fromkeys(name for means in summary.means for name in means))
-    keys, records = varied_keys(summary.groups), []
-    for group, means in zip(summary.groups, summary.means, strict=True):
-        record = {key: group.settings.get(key) for key in keys} | {"seeds": len(group.runs)}
-        for name in names:
-            label = f"diagnostics/{name}" if name in record else name
-            mean, error = means.get(name, (math.nan, math.nan))
-            record |= {label: mean, f"{label}_se": error}
-        records.append({key: _finite(value) for key, value in record.items()})
-    return records
+def _caveats(summary: Summary) -> list[str]:
+    mixed = mixed_inputs(summary.analysis.groups)
+    return [*summary.caveats(), *(f"Warning: {text}" for text in mixed)]
+
+
+def _marked_up(summary: Summary, form: str, picked: bool) -> str:
+    """Columns that were asked for stay in one table, as the author knows the page's width."""
+    parts = summary.parts(sys.maxsize if picked or form == "markdown" else LATEX_CHARACTERS)
+    notes = [summary.caption(), *_caveats(summary)]
+    if warnings := summary.analysis.warnings():
+        notes.append(f"Warnings. {'; '.join(warnings)}.")
+    return {"latex": latex, "markdown": markdown}[form](parts, notes)
 
 
 def _finite(value: object) -> object:
@@ -103,17 +104,28 @@ def _cell(value: object) -> str:
     return "'" * formula + show(value)
 
 
-def main(arguments: Namespace) -> None:
-    groups, _ = groups_for(arguments)
-    names = arguments.columns.split(",") if arguments.columns else None
-    summary = Summary(groups, arguments.stage, arguments.spinup, names)
-    if arguments.format == "table":
-        print(summary_text(summary))
-        return
-    records = _records(summary, picked=bool(names))
-    if arguments.format == "json":
+def _print_records(records: list[Record], form: str) -> None:
+    records = [{key: _finite(value) for key, value in record.items()} for record in records]
+    if form == "json":
         print(json.dumps(records, indent=1))
     else:
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(map(_cell, records[0]))
         writer.writerows(map(_cell, record.values()) for record in records)
+
+
+def main(arguments: Namespace) -> None:
+    form = arguments.format
+    # A table has the warning too, and a terminal need not show it twice.
+    analysis, _ = analysis_for(arguments, warn=form != "table" or not sys.stdout.isatty())
+    names = list(dict.fromkeys(arguments.columns.split(","))) if arguments.columns else []
+    summary = Summary(analysis, names, arguments.runs)
+    if form == "table":
+        print(summary_text(summary))
+    elif form in ("latex", "markdown"):
+        print(_marked_up(summary, form, picked=bool(names)))
+    else:
+        for caveat in summary.caveats():
+            say(f"Note: {caveat}")
+        records = run_records if arguments.runs else point_records
+        _print_records(records(analysis, names or list(analysis.columns)), form)

@@ -8,9 +8,9 @@ from lpf_cli.plots.canvas import dimensions, limits_of, map_panels, paint, paint
 from lpf_cli.plots.labels import TimeAxis
 from lpf_cli.plots.overlay import bin_sums
 from lpf_cli.plots.style import heading, panels
+from lpf_cli.results.analysis import span
 from lpf_cli.results.ratios import Ratio
 from lpf_cli.results.reader import Result
-from lpf_cli.results.summary import span
 
 COLUMNS = 150
 

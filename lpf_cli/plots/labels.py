@@ -10,6 +10,25 @@ from matplotlib.ticker import MaxNLocator
 from lpf_cli.dates.calendar import Calendar
 from lpf_cli.results.reader import Result
 
+SCORE_TITLES = {
+    "emre": "EMRE",
+    "rb": "RB",
+    "res": "RES",
+    "rmse": "RMSE at sites",
+    "crps": "CRPS at sites",
+    "rmse_mean": "RMSE of the mean",
+    "spread": "spread",
+    "crps_domain": "CRPS",
+    "spread_error": "spread / error",
+    "coverage_90": "90% coverage",
+    "innovation_mean": "mean innovation",
+    "innovation_rms": "RMS innovation",
+    "crps_obs": "CRPS of assimilated",
+    "holdout_rmse": "held-out RMSE",
+    "holdout_crps": "held-out CRPS",
+    "holdout_coverage_90": "held-out coverage",
+}
+
 
 def symbol(field: str) -> str:
     return "η" if field == "eta" else field

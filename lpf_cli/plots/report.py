@@ -6,9 +6,13 @@ import json
 from collections.abc import Iterable
 from html import escape
 
+from lpf_cli.plots.arrangement import Wishes
 from lpf_cli.plots.catalogue import Drawing, drawings
+from lpf_cli.results.analysis import Analysis
 from lpf_cli.results.comparison import Group, telling_keys, varied_keys
-from lpf_cli.results.summary import Summary, fitted, legend, notes
+from lpf_cli.results.jobs import commands_of
+from lpf_cli.results.mixing import mixed_inputs
+from lpf_cli.results.summary import Summary, legend, notes
 
 PIXELS_PER_INCH = 135
 LINE_CHARACTERS = 140
@@ -28,6 +32,7 @@ th, td { padding: .25rem .6rem; text-align: left; white-space: nowrap }
 #Settings + div td { white-space: normal }
 th { border-bottom: 1px solid #888 }
 tbody tr:nth-child(even) { background: #f3f3f3 }
+pre { white-space: pre-wrap; background: #f3f3f3; padding: .5rem }
 img { max-width: 100%; height: auto }
 summary { cursor: pointer; margin: .3rem 0 }
 nav a { margin-right: 1rem }
@@ -61,13 +66,15 @@ def _image(drawing: Drawing, folded: bool) -> str:
 
 
 def _summary(summary: Summary) -> str:
-    parts = fitted(summary.table(), len(summary.keys) + 1, LINE_CHARACTERS)
+    parts = summary.parts(LINE_CHARACTERS)
     meanings = "".join(
         f"<dt>{escape(score)}</dt><dd>{escape(meaning)}</dd>"
         for score, meaning in legend(summary.columns).items()
     )
-    html = f"<p>{escape(summary.caption)}</p>{''.join(map(_table, parts))}"
-    if warnings := summary.warnings():
+    html = f"<p>{escape(summary.caption())}</p>{''.join(map(_table, parts))}"
+    if caveats := summary.caveats() + mixed_inputs(summary.analysis.groups):
+        html += f'<div class="warnings">{_list(caveats)}</div>'
+    if warnings := summary.analysis.warnings():
         link = '<p>Warnings, which the <a href="#Notes">notes</a> explain:</p>'
         html += f'<div class="warnings">{link}{_list(warnings)}</div>'
     return f"{html}<dl>{meanings}</dl>"
@@ -101,19 +108,29 @@ def _settings(groups: list[Group]) -> str:
     return _table(rows)
 
 
-def page(
-    title: str, groups: list[Group], remarks: list[str], stage: str, spinup: int | None
-) -> str:
+def _commands(groups: list[Group]) -> str:
+    sweeps = sorted({sweep for group in groups for sweep in group.sweeps if sweep})
+    return "".join(
+        f"<p>{escape(str(call.get('date', '')))}, in {escape(str(call.get('folder', '')))}:</p>"
+        f"<pre>{escape(str(call.get('command', '')))}</pre>"
+        for call in commands_of(sweeps)
+    )
+
+
+def page(title: str, analysis: Analysis, remarks: list[str], wishes: Wishes) -> str:
+    groups = [group for group in analysis.groups if group.runs]
     figures = (
         _image(drawing, folded=drawing.of_one_run and len(groups) > FEW_GROUPS)
-        for drawing in drawings(groups, stage, spinup)
+        for drawing in drawings(analysis, wishes=wishes)
     )
     sections = {
-        "Summary": _summary(Summary(groups, stage, spinup)),
-        "Notes": _notes(groups, remarks, spinup),
+        "Summary": _summary(Summary(analysis)),
+        "Notes": _notes(groups, remarks, analysis.question.spinup),
         "Figures": "".join(figures),
+        "Commands": _commands(analysis.groups),
         "Settings": _settings(groups),
     }
+    sections = {name: html for name, html in sections.items() if html}
     links = "".join(f'<a href="#{name}">{name}</a>' for name in sections)
     body = "".join(f'<h2 id="{name}">{name}</h2>{html}\n' for name, html in sections.items())
     return (

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from lpf_cli.plots.labels import symbol, unit, units_of
+from lpf_cli.plots.labels import SCORE_TITLES, symbol, unit, units_of
 from lpf_cli.plots.overlay import Curve, Panel, by_cycle, overlay
 from lpf_cli.results.columns import observed_fields
 from lpf_cli.results.comparison import Group, mean_distance
@@ -13,24 +13,6 @@ from lpf_cli.results.variables import OWN_DIAGNOSTIC
 
 MOST_FIELDS = 6
 FEWEST_WAVES = 4
-_TITLES = {
-    "emre": "EMRE",
-    "rb": "RB",
-    "res": "RES",
-    "rmse": "RMSE at sites",
-    "crps": "CRPS at sites",
-    "rmse_mean": "RMSE of the mean",
-    "spread": "spread",
-    "crps_domain": "CRPS",
-    "spread_error": "spread / error",
-    "coverage_90": "90% coverage",
-    "innovation_mean": "mean innovation",
-    "innovation_rms": "RMS innovation",
-    "crps_obs": "CRPS of assimilated",
-    "holdout_rmse": "held-out RMSE",
-    "holdout_crps": "held-out CRPS",
-    "holdout_coverage_90": "held-out coverage",
-}
 _DIAGNOSTICS = {
     "ess": ("ESS before assimilation", "members"),
     "tempering_steps": ("tempering steps", "steps per block"),
@@ -49,7 +31,7 @@ def _fields(groups: list[Group]) -> list[str]:
 
 def _score(groups: list[Group], stage: str, score: str, field: str) -> Panel:
     run, name = groups[0].runs[0], f"{stage}/{score}"
-    title = "smoothed RMSE" if stage == "smoothed" else _TITLES[score]
+    title = "smoothed RMSE" if stage == "smoothed" else SCORE_TITLES[score]
     curve = by_cycle(name, run.fields.index(field))
     panel = Panel(f"{title} ({symbol(field)})", units_of(run, field), name, curve)
     if score in ("emre", "rb", "res"):

@@ -10,6 +10,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.style import context as style_context
@@ -17,6 +18,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from matplotlib.typing import ColorType, LineStyleType
 
 from lpf_cli.results.comparison import Group, mean_and_error, natural, telling_keys
+from lpf_cli.results.mixing import mixed_inputs
+from lpf_cli.results.unswept import unswept_among
 
 # Okabe and Ito's palette, with grey in place of its faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -63,9 +66,10 @@ def panels(
 
 def letter(figure: Figure) -> None:
     """Put (a), (b), … before the panels' titles, and break those that are too long."""
-    for k, axes in enumerate(figure.axes):
+    grid = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
+    for k, axes in enumerate(grid):
         rounds, place = divmod(k, len(ascii_lowercase))
-        mark = f"({ascii_lowercase[place] * (rounds + 1)}) " * (len(figure.axes) > 1)
+        mark = f"({ascii_lowercase[place] * (rounds + 1)}) " * (len(grid) > 1)
         cell = axes.get_subplotspec()
         share = len(cell.colspan) / cell.get_gridspec().ncols if cell else 1
         room = int(15 * (share * figure.get_figwidth() - 0.35))
@@ -92,7 +96,10 @@ def heading(figure: Figure, text: str) -> None:
 def log_axis(axes: Axes, which: str = "y") -> None:
     """A logarithmic axis with plain numbers, however narrow its range."""
     axes.set(**{f"{which}scale": "log"})
-    axis = axes.yaxis if which == "y" else axes.xaxis
+    plain_ticks(axes.yaxis if which == "y" else axes.xaxis)
+
+
+def plain_ticks(axis: Axis) -> None:
     low, high = axis.get_view_interval()
     decades = np.log10(high / low)
     steps = (1,) if decades > 2.3 else (1, 2, 5) if decades > 0.7 else (1, 1.5, 2, 3, 4, 5, 6, 8)
@@ -116,18 +123,20 @@ class Lines:
         # With two keys or more, the one with the fewest values sets the dash.
         fewest = min(counts, key=counts.__getitem__, default="")
         dashed = len(counts) > 1 and counts[fewest] <= len(DASHES)
-        self._dash_keys = [fewest] if dashed else []
-        self._colour_keys = [key for key in self.keys if key not in self._dash_keys]
+        dash_keys = [fewest] if dashed else []
+        self._colours = self._ranks([key for key in self.keys if key not in dash_keys])
+        self._dashes = self._ranks(dash_keys)
 
-    def _rank(self, group: Group, keys: list[str]) -> tuple[int, int]:
-        values = sorted({tuple(natural(g.text(key)) for key in keys) for g in self.groups})
-        return values.index(tuple(natural(group.text(key)) for key in keys)), len(values)
+    def _ranks(self, keys: list[str]) -> dict[Group, int]:
+        values = {group: tuple(natural(group.text(key)) for key in keys) for group in self.groups}
+        ranks = {value: rank for rank, value in enumerate(sorted(set(values.values())))}
+        return {group: ranks[value] for group, value in values.items()}
 
     def style(self, group: Group) -> Style:
-        rank, count = self._rank(group, self._colour_keys)
+        rank, count = self._colours[group], max(self._colours.values()) + 1
         many = count > len(COLOURS)
         colour = mpl.colormaps["viridis"](0.9 * rank / (count - 1)) if many else COLOURS[rank]
-        return {"color": colour, "linestyle": DASHES[self._rank(group, self._dash_keys)[0]]}
+        return {"color": colour, "linestyle": DASHES[self._dashes[group]]}
 
     def draw(self, axes: Axes, group: Group, x: np.ndarray, samples: np.ndarray) -> None:
         """The mean of `samples` (seeds, x), in a band of one standard error."""
@@ -140,13 +149,20 @@ class Lines:
             axes.fill_between(x[seen], low, high, color=style["color"], alpha=0.18, linewidth=0)
 
     def legend(self, figure: Figure, remarks: list[str], bands: bool = True) -> None:
-        labels = [group.label(self.keys) for group in self.groups]
+        labels = [
+            group.label(self.keys) + f" ({len(group.missing)} lost)" * bool(group.missing)
+            for group in self.groups
+        ]
         handles = [Line2D([], [], **self.style(group)) for group in self.groups]
         width, height = figure.get_size_inches()
         columns = max(1, min(len(labels), int(width / (0.7 + 0.065 * max(map(len, labels))))))
         seeds = sorted({len(group.runs) for group in self.groups})
         count = "–".join(map(str, dict.fromkeys((seeds[0], seeds[-1]))))
         across = [f"mean ± standard error over {count} seeds"] * (bands and seeds[-1] > 1)
-        title = "; ".join([*remarks, *across]) or None
+        notes = [unswept_among(self.groups), *mixed_inputs(self.groups, with_runs=False)]
+        notes.append("; ".join([*remarks, *across]))
+        lines = [line for note in notes for line in textwrap.wrap(note, int(16 * width))]
+        title = "\n".join(lines) or None
         figure.legend(handles, labels, loc="outside lower center", ncols=columns, title=title)
-        figure.set_size_inches(width, height + 0.17 * (-(-len(labels) // columns) + 1))
+        rows = -(-len(labels) // columns) + max(len(lines), 1)
+        figure.set_size_inches(width, height + 0.17 * rows)

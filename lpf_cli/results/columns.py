@@ -17,6 +17,8 @@ _PARAMETERS = {
     "spread": ("uncertainty", "the standard deviation that the run states for it"),
     "truth": ("truth", "the truth's value of it"),
 }
+_ERRORS = ("rmse", "crps", "emre", "rb", "innovation_rms", "seconds")
+HIGHER_IS_BETTER = ("ess", "log_evidence")
 
 
 class Column(NamedTuple):
@@ -29,6 +31,23 @@ class Column(NamedTuple):
     @property
     def name(self) -> str:
         return f"{self.score}_{self.subject}" if self.subject else self.score
+
+
+def shortfall(column: Column, values: np.ndarray) -> np.ndarray | None:
+    """How far values of a column are from good: the less the better. None if none is better."""
+    score = column.score
+    if column.meaning == OWN_DIAGNOSTIC:
+        return None
+    if any(f"_{error}_" in f"_{score}_" for error in _ERRORS):
+        return values
+    if score in ("spread_error", "innovation_ratio", "rank_ratio"):
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.abs(np.log(values)))
+    if "coverage_" in score:
+        return np.asarray(np.abs(values - int(score.rpartition("_")[2]) / 100))
+    if score == "innovation_mean":
+        return np.asarray(np.abs(values))
+    return -values if score in HIGHER_IS_BETTER else None
 
 
 def observed_fields(result: Result) -> list[str]:

@@ -1,18 +1,28 @@
-"""Sorting runs into configurations, and working out what sets those apart."""
+"""Configurations, and working out what sets them apart."""
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
 from lpf_cli.keys.dotted import Settings, flatten
-from lpf_cli.results.reader import Result, stretches
+from lpf_cli.results.finding import Missing
+from lpf_cli.results.reader import Result
 
 # These change how a run is carried out or recorded, and not what it finds.
 _INCIDENTAL = ("seed", "threads", "parallel", "checkpoint", "snapshots", "trace", "study")
 _FIRST = ("model", "regime", "filter", "obs", "jitter", "particles")
 _WITHOUT_JITTER = ("free", "etkf", "letkf", "hybrid", "ienks", "custom")
+PARTS = ("model", "regime", "obs", "filter", "jitter")
+"""Each chooses an option, which brings keys of its own."""
+SCALES = ("model", "model.source", "regime")
+"""Scores have other units, or another size, when these change."""
+
+Place = dict[str, str]
+"""Where a configuration lies in a sweep: the value of each key that was swept for it."""
 
 
 def settings_of(config: Settings) -> Settings:
@@ -36,6 +46,18 @@ def settings_of(config: Settings) -> Settings:
     return flat
 
 
+def named_by(typed: Iterable[str]) -> list[str]:
+    """The keys of `settings_of` that typed keys stand for."""
+    names = []
+    for key in typed:
+        part = key.partition(".")[0]
+        if key in (part, f"{part}.name", f"{part}.source") and part in PARTS:
+            names += [part, f"{part}.source"]
+        else:
+            names += [key, "obs"] if key == "obs.points" else [key]
+    return names
+
+
 def show(value: object) -> str:
     if isinstance(value, list | tuple):
         return f"[{','.join(map(show, value))}]"
@@ -56,11 +78,26 @@ class Group:
 
     settings: Settings
     runs: list[Result] = field(default_factory=list)
+    missing: dict[int, Missing] = field(default_factory=dict)
+    """By seed."""
+    given: dict[str, None] = field(default_factory=dict)
+    """The keys that a sweep set for it, in the order typed."""
+    sweeps: set[Path | None] = field(default_factory=set)
+    """The folders of those sweeps, and None for a run that stands alone."""
 
     def text(self, key: str) -> str:
         return show(self.settings[key]) if key in self.settings else ""
 
-    def label(self, keys: list[str]) -> str:
+    def number(self, key: str) -> float | None:
+        """A key's value if it is a number. That of obs=grid32 is 32."""
+        text = self.text(key)
+        try:
+            number = float(text.removeprefix("grid") if key == "obs" else text)
+        except ValueError:
+            return None
+        return number if math.isfinite(number) else None
+
+    def label(self, keys: Iterable[str]) -> str:
         parts = [f"{key}={self.text(key)}" for key in keys if key in self.settings]
         return ", ".join(parts) or f"filter={self.text('filter')}"
 
@@ -92,64 +129,67 @@ def varied_keys(groups: list[Group]) -> list[str]:
     return [
         key
         for key in varied
-        if not (key.startswith("regime.") and _follows(groups, key, ["regime"]))
+        if not (key.startswith("regime.") and follows(groups, key, ["regime"]))
     ]
 
 
-def _follows(groups: list[Group], key: str, others: list[str]) -> bool:
+def follows(groups: list[Group], key: str, others: list[str]) -> bool:
+    """Whether the values of `others` settle that of `key`."""
+
     def distinct(keys: list[str]) -> int:
         return len({tuple(map(group.text, keys)) for group in groups})
 
     return distinct([*others, key]) == distinct(others)
 
 
-def chosen_keys(groups: list[Group]) -> list[str]:
-    """The varied keys, less those of a part that merely follow from the choice of part or model."""
-    kept: list[str] = []
-    for key in varied_keys(groups):
-        part, dot, _ = key.partition(".")
-        owners = {"model", part} | ({"model.size"} if part in ("filter", "jitter") else set())
-        if not (dot and _follows(groups, key, [owner for owner in kept if owner in owners])):
-            kept.append(key)
-    return kept
+def places(groups: list[Group]) -> list[Place]:
+    """As few of the varied keys as tell the groups apart.
+
+    Those that a sweep gave come first, each only for the jobs that were given it. So a key that
+    a preset or an interpolation changed on the way sets nothing apart.
+    """
+    found: list[Place] = [{} for _ in groups]
+    # A run that never started has `auto` where the others have what they made of it.
+    keys = dict.fromkeys(varied_keys([g for g in groups if g.runs]) + varied_keys(groups))
+    given = [key for key in varied_keys(groups) if any(key in g.given for g in groups)]
+    count = 1
+    for key, only_given in [*((key, True) for key in given), *((key, False) for key in keys)]:
+        finer = [
+            place | {key: group.text(key)}
+            if key in group.settings and (key in group.given or not only_given)
+            else place
+            for group, place in zip(groups, found, strict=True)
+        ]
+        if (distinct := len({frozenset(place.items()) for place in finer})) > count:
+            found, count = finer, distinct
+        if count == len(groups):
+            break
+    return found
 
 
 def telling_keys(groups: list[Group]) -> list[str]:
-    """As few of the varied keys as tell the groups apart, for a legend."""
+    """The keys of `places`, for a legend."""
+    used = {key for place in places(groups) for key in place}
+    return [key for key in varied_keys(groups) if key in used]
+
+
+def chosen_keys(groups: list[Group]) -> list[str]:
+    """The keys for a table: those that were swept.
+
+    Among single runs, any may have been chosen, but for those of a part that merely follow from
+    the choice of part or model.
+    """
+    telling, swept = telling_keys(groups), all(group.given for group in groups)
     kept: list[str] = []
     for key in varied_keys(groups):
-        if not _follows(groups, key, kept):
-            kept.append(key)
-    return kept
-
-
-def group_runs(results: list[Result]) -> tuple[list[Group], list[str]]:
-    """The groups in a natural order, and a remark on each run that repeats another."""
-    groups: dict[str, Group] = {}
-    remarks = []
-    for result in sorted(results, key=lambda run: (run.config["seed"], -run.cycles)):
-        settings = settings_of(result.config)
-        group = groups.setdefault(repr(sorted(settings.items())), Group(settings))
-        if group.runs and group.runs[-1].config["seed"] == result.config["seed"]:
-            remarks.append(f"Skipped: {result.path} repeats {group.runs[-1].path}, seed and all.")
+        part, dot, name = key.partition(".")
+        owners = {"model", part} | ({"model.size"} if part in ("filter", "jitter") else set())
+        if swept:
+            chosen = name != "source" and any(key in group.given for group in groups)
         else:
-            group.runs.append(result)
-    found = list(groups.values())
-    keys = varied_keys(found)
-    return sorted(found, key=lambda g: [natural(g.text(key)) for key in keys]), remarks
-
-
-def mixed_versions(groups: list[Group]) -> list[str]:
-    """A remark, if runs may have been rounded differently."""
-    runs = [run for group in groups for run in group.runs]
-    versions = {str(run.attrs["lpf_version"]) for run in runs}
-    versions |= {part["versions"]["lpf_version"] for run in runs for part in stretches(run)}
-    if len(versions) < 2:
-        return []
-    return [
-        f"Note: these runs come from lpf {' and '.join(sorted(versions, key=natural))}, which may "
-        "round differently. To repeat a seed's numbers exactly, use the version that made them."
-    ]
+            chosen = not (dot and follows(groups, key, [o for o in kept if o in owners]))
+        kept += [key] * (chosen or key in telling)
+    return kept
 
 
 def mean_distance(run: Result, reference: Result) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import h5py
@@ -13,9 +13,14 @@ from lpf_cli.keys.dotted import Settings
 from lpf_cli.messages.errors import InputError, suggest
 from lpf_cli.results.files import open_stored
 from lpf_cli.results.ratios import Ratio, ratio_of
-from lpf_cli.results.variables import CHECKPOINT, CONFIG, GROWING, RESULT, VARIABLES
+from lpf_cli.results.variables import GROWING, RESULT, VARIABLES
 
 _LARGE = ("snapshots/", "initial/", "history/")
+
+
+def read_yaml(text: str) -> Settings:
+    # The compiled parser, where PyYAML has it, is ten times as fast.
+    return yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
 
 
 def _read(data: h5py.Dataset, index: int | slice | tuple[()] = ()) -> np.ndarray:
@@ -56,7 +61,7 @@ class Result:
             self.attrs: Settings = dict(file.attrs)
             file.visititems(note)
         self.status: str = self.attrs["status"]
-        self.config: Settings = yaml.safe_load(self.attrs["config"])
+        self.config: Settings = read_yaml(self.attrs["config"])
         self.fields: tuple[str, ...] = tuple(self["field"])
         self.cycles = len(self["cycle"])
 
@@ -139,51 +144,3 @@ def load(path: str | os.PathLike[str]) -> Result:
     if path.is_dir() and not (path / RESULT).exists():
         raise InputError(f"{path} holds no {RESULT}. Give a run's folder, or one job of a sweep.")
     return Result(path / RESULT if path.is_dir() else path)
-
-
-def _candidates(path: Path) -> list[Path]:
-    if not path.exists():
-        raise InputError(f"{path} does not exist. Give the folder of a run or a sweep.")
-    if not path.is_dir():
-        return [path]
-    found = []
-    for folder, subfolders, names in os.walk(path):
-        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
-        wanted = {name for name in names if name.endswith(".h5") and name != CHECKPOINT}
-        found += [
-            Path(folder, name) for name in sorted(wanted | ({RESULT} if CONFIG in names else set()))
-        ]
-    return found
-
-
-def collect(paths: Iterable[Path], partial: bool = False) -> tuple[list[Result], list[str]]:
-    """The runs at or below some paths, and a remark on each file that is skipped or unfinished.
-
-    An unfinished run counts if it is named itself, if `partial`, or if no run is complete.
-    """
-    found: dict[Path, tuple[Result, bool]] = {}
-    remarks = []
-    for given in paths:
-        for path in _candidates(given):
-            try:
-                if not path.exists():
-                    raise InputError(f"{path.parent} has not started.")
-                result = Result(path)
-                if not result.cycles:
-                    raise InputError(f"{path} is {result.status} and has no cycle stored.")
-                found[path.resolve()] = result, given in (path, path.parent)
-            except InputError as error:
-                remarks.append(f"Skipped: {error}")
-    partial = partial or all(result.status != "complete" for result, _ in found.values())
-    results = []
-    for result, named in found.values():
-        state = f"{result.status}, with {result.cycles} of {result.config['cycles']} cycles"
-        if result.status != "complete" and not (partial or named):
-            remarks.append(f"Skipped: {result.path} is {state}. Include it with --partial.")
-            continue
-        if result.status != "complete":
-            remarks.append(f"Note: {result.path} is {state}.")
-        results.append(result)
-    if not results:
-        raise InputError(" ".join(["Found no results to read.", *remarks]))
-    return results, remarks

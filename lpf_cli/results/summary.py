@@ -1,17 +1,20 @@
 """Time means of runs as tables, and what a user should be told about a run."""
 
 import math
-from collections import Counter
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from lpf_cli.messages.errors import InputError, suggest
+from lpf_cli.results.analysis import Analysis
 from lpf_cli.results.columns import Column, columns_of, observed_fields, parameter_columns, usual
-from lpf_cli.results.comparison import Group, chosen_keys, mean_and_error, telling_keys
+from lpf_cli.results.comparison import Group, chosen_keys
 from lpf_cli.results.health import alarms
 from lpf_cli.results.notes import remarks_on
-from lpf_cli.results.reader import Result, is_forecast, spinup_of
+from lpf_cli.results.points import Point
+from lpf_cli.results.reader import Result
+from lpf_cli.results.records import each_run, within_error
+from lpf_cli.results.unswept import unswept_among
 
 Table = list[list[str]]
 """A header, and rows."""
@@ -27,12 +30,6 @@ def number(value: float, error: float = np.nan) -> str:
     if place < -7 or place > 4:
         return f"{value:.3g} ± {error:.1g}"
     return " ± ".join(f"{round(x, -place):.{max(-place, 0)}f}" for x in (value, error))
-
-
-def _cell(column: Column, mean: float, error: float) -> str:
-    """A parameter may be known to more digits than a score."""
-    precise = column.score in ("estimate", "truth") and math.isfinite(mean) and not error > 0
-    return f"{mean:.5g}" if precise else number(mean, error)
 
 
 def fitted(table: Table, labels: int, width: int) -> list[Table]:
@@ -57,62 +54,93 @@ def legend(columns: list[Column]) -> dict[str, str]:
     return {column.score: column.meaning for column in columns}
 
 
-def span(runs: list[Result], spinup: int | None) -> str:
-    """The cycles that time means cover."""
-    ends = {(run["cycle"][spinup_of(run, spinup)], run["cycle"][-1]) for run in runs}
-    return "cycles " + ", ".join(f"{first}–{last}" for first, last in sorted(ends))
-
-
 class Summary:
-    """A row for each configuration. `names` picks its columns; by default the usual ones."""
+    """A row for each point, or for each run. `names` picks the columns."""
 
-    def __init__(
-        self,
-        groups: list[Group],
-        stage: str = "analysis",
-        spinup: int | None = None,
-        names: list[str] | None = None,
-    ) -> None:
-        self.groups, self.keys, self._spinup = groups, chosen_keys(groups), spinup
-        self.means: list[dict[str, tuple[float, float]]] = []
-        """For each group, every column's mean over seeds and its standard error."""
-        offered: dict[str, Column] = {}
-        shown: dict[str, Column] = {}
-        for group in groups:
-            samples: dict[str, list[float]] = {}
-            for run in group.runs:
-                columns = columns_of(run, stage, spinup)
-                offered |= {column.name: column for column in columns}
-                shown |= {c.name: c for c in usual(run, columns, observed_fields(run))}
-                for column in columns:
-                    samples.setdefault(column.name, []).append(column.value)
-            pairs = {name: mean_and_error(np.array(values)) for name, values in samples.items()}
-            self.means.append({name: (float(m), float(e)) for name, (m, e) in pairs.items()})
-        for name in set(names or ()).difference(offered):
-            raise InputError(f"There is no column '{name}'. {suggest(name, offered)}")
-        self.columns = [offered[name] for name in dict.fromkeys(names or shown)]
-        runs = [run for group in groups for run in group.runs]
-        stage = "forecast" if all(map(is_forecast, runs)) else stage
-        self.caption = f"{stage.capitalize()} scores: means over {span(runs, spinup)}"
-        self.caption += ", ± the standard error across seeds." if len(runs) > len(groups) else "."
+    def __init__(self, analysis: Analysis, names: Sequence[str] = (), runs: bool = False) -> None:
+        analysis.check_columns(names)
+        self.analysis, self._by_run = analysis, runs
+        self.keys = chosen_keys(analysis.groups)
+        self.columns = [analysis.columns[name] for name in dict.fromkeys(names or self._usual())]
 
-    def table(self) -> Table:
+    def _usual(self) -> list[str]:
+        analysis = self.analysis
+        if analysis.best or analysis.against or analysis.question.score:
+            return [point.score for point in analysis.points if point.score]
+        return [
+            column.name
+            for point in analysis.points
+            for run, columns, _ in point.samples.values()
+            for column in usual(run, list(columns.values()), observed_fields(run))
+        ]
+
+    def parts(self, width: int) -> list[Table]:
+        """The table, cut to fit if it must be."""
+        table = self._runs() if self._by_run else self._points()
+        return fitted(table, len(table[0]) - len(self.columns), width)
+
+    def _points(self) -> Table:
         table = [[*self.keys, "seeds", *(column.name for column in self.columns)]]
-        for group, means in zip(self.groups, self.means, strict=True):
-            settings = [group.text(key) or "–" for key in self.keys]
-            cells = [_cell(c, *means.get(c.name, (np.nan, np.nan))) for c in self.columns]
-            table.append([*settings, str(len(group.runs)), *cells])
+        for point in self.analysis.points:
+            settings = [(point.group.text(k) or "–") + " *" * (k in point.edges) for k in self.keys]
+            cells = [self._cell(point, column, *point.mean(column.name)) for column in self.columns]
+            cells = [_bracketed(cell) if point.lost else cell for cell in cells]
+            table.append([*settings, point.count(), *cells])
         return table
 
-    def warnings(self) -> list[str]:
-        """A line for each configuration with an alarm."""
-        lines, keys = [], telling_keys(self.groups)
-        for group in self.groups:
-            words = Counter(alarm.word for run in group.runs for alarm in alarms(run, self._spinup))
-            seeds = len(group.runs)
-            found = [w + f" in {n} of {seeds} seeds" * (seeds > 1) for w, n in words.items()]
-            lines += [f"{group.label(keys)}: {', '.join(found)}"] if found else []
-        return lines
+    def _runs(self) -> Table:
+        any_lost = any(point.lost for point in self.analysis.points)
+        table = [[*self.keys, "seed", *["status"] * any_lost, *(c.name for c in self.columns)]]
+        for point, seed, sample, settings in each_run(self.analysis):
+            row = [*(Group(settings).text(key) or "–" for key in self.keys), str(seed)]
+            row += [point.lost.get(seed, "complete")] * any_lost
+            for column in self.columns:
+                cell = self._cell(point, column, sample.value(column.name) if sample else np.nan)
+                row.append(_bracketed(cell) if seed in point.lost else cell)
+            table.append(row)
+        return table
+
+    def _cell(self, point: Point, column: Column, mean: float, error: float = np.nan) -> str:
+        if point.is_reference:
+            return "reference"
+        if self.analysis.against:
+            return number(mean, error) + " ≈ 0" * within_error(mean, error)
+        # A parameter may be known to more digits than a score.
+        precise = column.score in ("estimate", "truth") and math.isfinite(mean) and not error > 0
+        return f"{mean:.5g}" if precise else number(mean, error)
+
+    def caption(self) -> str:
+        """What the numbers are, and what their marks mean."""
+        analysis, points = self.analysis, self.analysis.points
+        sentences = [analysis.caption(points, "" if self._by_run else "±")]
+        if analysis.best and not self._by_run:
+            sentences.append("The value shown is the choice of all seeds.")
+        if any(point.edges for point in points) and not self._by_run:
+            sentences.append("A * marks one at the edge of those tried: a better may lie beyond.")
+        if analysis.against and not self._by_run:
+            means = [p.mean(c.name) for p in points if not p.is_reference for c in self.columns]
+            if any(within_error(*mean) for mean in means):
+                sentences.append("A difference within its error is marked ≈ 0.")
+            if any(len(point.samples) == 1 for point in points):
+                sentences.append("With one seed, a difference may well be chance.")
+        if any(point.lost for point in points):
+            sentences.append(
+                "Values in brackets lost seeds, and may be too good: do not rank them."
+            )
+        return " ".join(sentences)
+
+    def caveats(self) -> list[str]:
+        """What a reader must know before comparing rows."""
+        analysis = self.analysis
+        found = [*analysis.notes, unswept_among(analysis.groups, self.keys)]
+        if losses := analysis.losses():
+            passed_over = ", so --best takes another value if it can" * bool(analysis.best)
+            found.append(f"Lost seeds{passed_over}. {'; '.join(losses)}.")
+        return list(filter(None, found))
+
+
+def _bracketed(cell: str) -> str:
+    return cell if cell in ("–", "reference") else f"[{cell}]"
 
 
 def run_table(result: Result) -> Table:

@@ -1,13 +1,66 @@
 """Naming the keys that differ along a sweep without having been swept."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from lpf_cli.keys.parsing import plain
-from lpf_cli.results.comparison import Group, settings_of, varied_keys
+from lpf_cli.results.comparison import (
+    PARTS,
+    Group,
+    follows,
+    named_by,
+    places,
+    settings_of,
+    varied_keys,
+)
+
+_ADAPTIVE = {"jitter": "ensemble", "filter.halo": "null"} | {
+    f"filter.{name}": "auto" for name in ("regions", "radius", "inflation", "lag", "stages")
+}
+"""Values by which conf/adaptive/ is known."""
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def unswept_note(configs: Sequence[object], swept: Sequence[str]) -> str:
     """For the `Config` of each job, and the swept keys as typed. Empty if nothing else differs."""
-    groups = [Group(settings_of(plain(config))) for config in configs]
-    keys = [key for key in varied_keys(groups) if key not in swept]
-    return f"Not swept, but differing too: {', '.join(keys)}." if keys else ""
+    keys = set(named_by(swept))
+    return _note([(Group(settings_of(plain(config))), keys) for config in configs])
+
+
+def unswept_among(groups: list[Group], shown: Collection[str] = ()) -> str:
+    """The same for stored runs. Keys that are `shown` anyway are not named."""
+    return _note(
+        [
+            (Group(settings_of(run.config)), {*named_by(place), *shown})
+            for group, place in zip(groups, places(groups), strict=True)
+            for run in group.runs
+        ]
+    )
+
+
+def _note(runs: list[tuple[Group, set[str]]]) -> str:
+    """Each run comes with the keys that were swept for it."""
+    every = [run for run, _ in runs]
+    varied = varied_keys(every)
+    parts = [key for key in varied if key in PARTS and any(key in swept for _, swept in runs)]
+    own: dict[str, list[str]] = {}
+    others, adaptive = [], False
+    for key in varied:
+        unswept = [run for run, swept in runs if key not in swept and key in run.settings]
+        values = {run.text(key) for run in unswept}
+        if len(values) < 2 and not (key.startswith("bounds.") and unswept):
+            continue
+        owner = next((part for part in parts if follows(unswept, key, [part])), None)
+        (own.setdefault(owner, []) if owner else others).append(key)
+        # A stored run has true or false for rotation=auto.
+        adaptive |= _ADAPTIVE.get(key) in values or (key == "filter.rotation" and not owner)
+    sentences = [f"These runs also differ in {listed(others)}."] if others else []
+    sentences += [f"Each {part} has its own {listed(keys)}." for part, keys in own.items()]
+    if adaptive and any(run.text("presets") != "adaptive" for run in every):
+        sentences.append(
+            "Some runs have tuned presets and others adaptive ones; presets=adaptive holds them "
+            "alike."
+        )
+    return " ".join(sentences)

@@ -1,0 +1,200 @@
+"""The time-mean score against a swept key, with a line or a panel for each other key."""
+
+from typing import NamedTuple
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.typing import ColorType
+
+from lpf_cli.plots.arrangement import Panel, setting, values_of
+from lpf_cli.plots.key_axis import CHARACTER_INCHES, KeyAxis, short
+from lpf_cli.plots.sheet import COLUMN_WIDTH, WIDE_RANGE, is_leftmost, notes_on, score_label, sheet
+from lpf_cli.plots.style import COLOURS, PAGE_WIDTH, log_axis
+from lpf_cli.results.analysis import Analysis
+from lpf_cli.results.columns import HIGHER_IS_BETTER
+from lpf_cli.results.comparison import mean_and_error
+from lpf_cli.results.points import DIVERGED, Point
+
+MARKERS = "osD^vP<>"
+LEGEND_LINE = 0.16
+
+
+class Line(NamedTuple):
+    label: str
+    points: list[Point]
+
+
+class Look(NamedTuple):
+    colour: ColorType
+    marker: str
+
+
+def against_key(
+    analysis: Analysis, panels: list[Panel], x: str, size: tuple[float, float] | None
+) -> Figure:
+    points = [point for panel in panels for point in panel.points]
+    axis, score = KeyAxis(points, x), analysis.columns[points[0].score].score
+    lines = [_lines(panel, axis) for panel in panels]
+    looks = _looks(lines)
+    labels = _legend_labels(list(looks))
+    width = size[0] if size else COLUMN_WIDTH if len(panels) == 1 else PAGE_WIDTH
+    entry = 0.45 + CHARACTER_INCHES * max(map(len, labels[1]), default=0)
+    rows = -(-len(looks) // max(1, int(width / entry))) if any(looks) else 0
+    notes = notes_on(analysis, points, "with bars of", _marks(points))
+    figure, grid = sheet(len(panels), notes, size, LEGEND_LINE * (rows + bool(labels[0])))
+
+    worse = 0.0 if score in HIGHER_IS_BETTER else 1.0
+    for axes, panel, own in zip(grid, panels, lines, strict=True):
+        if axes is not grid[0]:
+            axes.sharey(grid[0])
+        for k, line in enumerate(own):
+            _draw(axes, line, axis, _shift(axis, k, len(own)), looks[line.label])
+        axis.dress(axes)
+        axes.set_title(panel.title)
+        axes.set_ylabel(score_label(analysis, points) if is_leftmost(axes) else "")
+        axes.tick_params(labelleft=is_leftmost(axes))
+        if analysis.against:
+            axes.axhline(0, color="0.6", linewidth=0.6, zorder=0)
+    _scale_scores(grid[0], points, bool(analysis.against))
+    for axes, own in zip(grid, lines, strict=True):
+        _mark_losses(axes, own, axis, looks, worse)
+    if rows:
+        handles = [Line2D([], [], color=c, marker=m, markersize=3.5) for c, m in looks.values()]
+        for handle in handles if not axis.is_numeric else ():
+            handle.set_linestyle("")
+        columns = -(-len(looks) // rows)
+        figure.legend(
+            handles,
+            labels[1],
+            title=labels[0] or None,
+            loc="outside upper center",
+            ncols=columns,
+            fontsize=7,
+            title_fontsize=7,
+            columnspacing=1.2,
+            handlelength=1.6,
+            handletextpad=0.5,
+            borderpad=0,
+        )
+    return figure
+
+
+def _lines(panel: Panel, axis: KeyAxis) -> list[Line]:
+    """A point with no place on the axis is a line of its own, and is drawn level."""
+    parts: dict[tuple[str, str | None], list[Point]] = {}
+    order = {value: k for k, value in enumerate(values_of(panel.points, panel.key))}
+    for point in sorted(panel.points, key=lambda p: order[p.group.text(panel.key)]):
+        level = point.group.text(axis.key) if axis.at(point) is None else None
+        parts.setdefault((point.place.get(panel.key, ""), level), []).append(point)
+    lines = []
+    for (_, level), points in parts.items():
+        words = [setting(points, panel.key), setting(points, axis.key) if level else ""]
+        lines.append(Line(", ".join(filter(None, words)), points))
+    return lines
+
+
+def _looks(lines: list[list[Line]]) -> dict[str, Look]:
+    """The same label looks the same in every panel. Many take their colours from one ramp."""
+    labels = list(dict.fromkeys(line.label for own in lines for line in own))
+    ramp = mpl.colormaps["viridis"](np.linspace(0, 0.9, len(labels)))
+    colours = COLOURS if len(labels) <= len(COLOURS) else [tuple(colour) for colour in ramp]
+    return {label: Look(colours[k], MARKERS[k % len(MARKERS)]) for k, label in enumerate(labels)}
+
+
+def _legend_labels(labels: list[str]) -> tuple[str, list[str]]:
+    """A title and the entries. A key that all share is said once."""
+    keys, _, values = zip(*(label.partition("=") for label in labels), strict=True)
+    if len(set(keys)) == 1 and all(values):
+        return keys[0], list(map(short, values))
+    return "", [label or "the others" for label in labels]
+
+
+def _marks(points: list[Point]) -> list[str]:
+    lost = "×: seeds were lost, and the open marker, the mean of the rest, may be too good."
+    edge = "*: the best value is at the edge of those tried."
+    return [lost] * any(p.lost for p in points) + [edge] * any(p.edges for p in points)
+
+
+def _survivors(point: Point) -> tuple[float, float]:
+    """The mean and its error. A diverged seed's score would flatten the rest of the figure."""
+    kept = [s for seed, s in point.samples.items() if point.lost.get(seed) != DIVERGED]
+    mean, error = mean_and_error(np.array([s.value(point.score) for s in kept] or [np.nan]))
+    return (float(mean), float(error)) if np.isfinite(mean) else (np.nan, np.nan)
+
+
+def _draw(axes: Axes, line: Line, axis: KeyAxis, shift: float, look: Look) -> None:
+    """A line has a gap where a point lost seeds."""
+    if axis.at(line.points[0]) is None:
+        mean, error = _survivors(line.points[0])
+        if np.isfinite(mean):
+            dashes = ":" if line.points[0].lost else "--"
+            axes.axhline(mean, color=look.colour, linestyle=dashes, linewidth=0.9)
+            axes.update_datalim([(1, mean)], updatex=False)
+        if np.isfinite(error):
+            axes.axhspan(mean - error, mean + error, color=look.colour, alpha=0.15, linewidth=0)
+        return
+    points = sorted(line.points, key=lambda point: axis.at(point) or 0)
+    x = np.array([axis.at(point) for point in points], float) + shift
+    means, errors = np.array([_survivors(point) for point in points]).T
+    lost = np.array([bool(point.lost) for point in points])
+    style = {"color": look.colour, "marker": look.marker, "markersize": 3.5}
+    axes.errorbar(
+        x,
+        np.where(lost, np.nan, means),
+        np.where(lost, np.nan, errors),
+        linestyle="-" if axis.is_numeric else "",
+        elinewidth=0.7,
+        capsize=1.5,
+        capthick=0.7,
+        label=line.label,
+        **style,
+    )
+    if lost.any():
+        axes.plot(
+            x[lost], means[lost], ls="", markerfacecolor="white", markeredgewidth=0.7, **style
+        )
+    for point, spot in zip(points, zip(x, means, strict=True), strict=True):
+        if point.edges and np.isfinite(spot[1]):
+            axes.annotate("*", spot, (3, 0.5), textcoords="offset points", color=look.colour)
+
+
+def _mark_losses(
+    axes: Axes, lines: list[Line], axis: KeyAxis, looks: dict[str, Look], worse: float
+) -> None:
+    """A cross at the worse edge of the panel, so that such a point is never the one to look best."""
+    axes.set_ylim(axes.get_ylim())
+    edge, crowd = axes.get_ylim()[int(worse)], dict[float, int]()
+    for k, line in enumerate(lines):
+        colour = looks[line.label].colour
+        for point in (point for point in line.points if point.lost):
+            x = axis.at(point)
+            x = axes.get_xlim()[1] if x is None else x + _shift(axis, k, len(lines))
+            axes.plot([x, x], [_survivors(point)[0], edge], ":", color=colour, linewidth=0.6)
+            crowd[x] = crowd.get(x, -1) + 1
+            axes.annotate(
+                "×",
+                (x, edge),
+                (0, (1 - 2 * worse) * 6 * crowd[x]),
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                color=colour,
+                size=10,
+                annotation_clip=False,
+            )
+
+
+def _shift(axis: KeyAxis, line: int, lines: int) -> float:
+    """Over a name, the lines' points stand side by side."""
+    return 0 if axis.is_numeric else (line - (lines - 1) / 2) * min(0.15, 0.7 / lines)
+
+
+def _scale_scores(axes: Axes, points: list[Point], differences: bool) -> None:
+    means = np.array([_survivors(point)[0] for point in points])
+    means = means[np.isfinite(means)]
+    axes.margins(y=0.14 if any(point.lost for point in points) else 0.06)
+    if not differences and means.size and 0 < WIDE_RANGE * means.min() < means.max():
+        log_axis(axes)
