@@ -35,7 +35,7 @@ def main(arguments: Namespace) -> None:
         raise InputError(
             f"--{asked[0]} counts only for {' and '.join(BY_KEY)}. Drop it, or --only."
         )
-    only = only or (list(BY_KEY) if asked else [])
+    only = only or (list(BY_KEY) if asked or (wishes.size and analysis.swept) else [])
     folder, drawn = arguments.out or default_place(arguments.paths) / "plots", 0
     with page_style():
         for drawing in drawings(analysis, only, wishes):

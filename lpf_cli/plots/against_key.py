@@ -1,18 +1,18 @@
 """The time-mean score against a swept key, with a line or a panel for each other key."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.typing import ColorType
+from matplotlib.typing import ColorType, LineStyleType
 
 from lpf_cli.plots.arrangement import Panel, setting, values_of
 from lpf_cli.plots.key_axis import CHARACTER_INCHES, KeyAxis, short
-from lpf_cli.plots.sheet import COLUMN_WIDTH, WIDE_RANGE, is_leftmost, notes_on, score_label, sheet
-from lpf_cli.plots.style import COLOURS, PAGE_WIDTH, log_axis
+from lpf_cli.plots.sheet import WIDE_RANGE, is_leftmost, notes_on, score_label, sheet, width_for
+from lpf_cli.plots.style import COLOURS, log_axis
 from lpf_cli.results.analysis import Analysis
 from lpf_cli.results.columns import HIGHER_IS_BETTER
 from lpf_cli.results.comparison import mean_and_error
@@ -27,9 +27,10 @@ class Line(NamedTuple):
     points: list[Point]
 
 
-class Look(NamedTuple):
-    colour: ColorType
+class Look(TypedDict):
+    color: ColorType
     marker: str
+    markersize: float
 
 
 def against_key(
@@ -40,7 +41,7 @@ def against_key(
     lines = [_lines(panel, axis) for panel in panels]
     looks = _looks(lines)
     labels = _legend_labels(list(looks))
-    width = size[0] if size else COLUMN_WIDTH if len(panels) == 1 else PAGE_WIDTH
+    width = width_for(len(panels), size)
     entry = 0.45 + CHARACTER_INCHES * max(map(len, labels[1]), default=0)
     rows = -(-len(looks) // max(1, int(width / entry))) if any(looks) else 0
     notes = notes_on(analysis, points, "with bars of", _marks(points))
@@ -62,9 +63,8 @@ def against_key(
     for axes, own in zip(grid, lines, strict=True):
         _mark_losses(axes, own, axis, looks, worse)
     if rows:
-        handles = [Line2D([], [], color=c, marker=m, markersize=3.5) for c, m in looks.values()]
-        for handle in handles if not axis.is_numeric else ():
-            handle.set_linestyle("")
+        dashes: LineStyleType = "-" if axis.is_numeric else ""
+        handles = [Line2D([], [], linestyle=dashes, **look) for look in looks.values()]
         columns = -(-len(looks) // rows)
         figure.legend(
             handles,
@@ -101,7 +101,10 @@ def _looks(lines: list[list[Line]]) -> dict[str, Look]:
     labels = list(dict.fromkeys(line.label for own in lines for line in own))
     ramp = mpl.colormaps["viridis"](np.linspace(0, 0.9, len(labels)))
     colours = COLOURS if len(labels) <= len(COLOURS) else [tuple(colour) for colour in ramp]
-    return {label: Look(colours[k], MARKERS[k % len(MARKERS)]) for k, label in enumerate(labels)}
+    return {
+        label: Look(color=colours[k], marker=MARKERS[k % len(MARKERS)], markersize=3.5)
+        for k, label in enumerate(labels)
+    }
 
 
 def _legend_labels(labels: list[str]) -> tuple[str, list[str]]:
@@ -131,16 +134,15 @@ def _draw(axes: Axes, line: Line, axis: KeyAxis, shift: float, look: Look) -> No
         mean, error = _survivors(line.points[0])
         if np.isfinite(mean):
             dashes = ":" if line.points[0].lost else "--"
-            axes.axhline(mean, color=look.colour, linestyle=dashes, linewidth=0.9)
+            axes.axhline(mean, color=look["color"], linestyle=dashes, linewidth=0.9)
             axes.update_datalim([(1, mean)], updatex=False)
         if np.isfinite(error):
-            axes.axhspan(mean - error, mean + error, color=look.colour, alpha=0.15, linewidth=0)
+            axes.axhspan(mean - error, mean + error, color=look["color"], alpha=0.15, linewidth=0)
         return
     points = sorted(line.points, key=lambda point: axis.at(point) or 0)
     x = np.array([axis.at(point) for point in points], float) + shift
     means, errors = np.array([_survivors(point) for point in points]).T
     lost = np.array([bool(point.lost) for point in points])
-    style = {"color": look.colour, "marker": look.marker, "markersize": 3.5}
     axes.errorbar(
         x,
         np.where(lost, np.nan, means),
@@ -150,25 +152,23 @@ def _draw(axes: Axes, line: Line, axis: KeyAxis, shift: float, look: Look) -> No
         capsize=1.5,
         capthick=0.7,
         label=line.label,
-        **style,
+        **look,
     )
     if lost.any():
-        axes.plot(
-            x[lost], means[lost], ls="", markerfacecolor="white", markeredgewidth=0.7, **style
-        )
+        axes.plot(x[lost], means[lost], ls="", markerfacecolor="white", markeredgewidth=0.7, **look)
     for point, spot in zip(points, zip(x, means, strict=True), strict=True):
         if point.edges and np.isfinite(spot[1]):
-            axes.annotate("*", spot, (3, 0.5), textcoords="offset points", color=look.colour)
+            axes.annotate("*", spot, (3, 0.5), textcoords="offset points", color=look["color"])
 
 
 def _mark_losses(
     axes: Axes, lines: list[Line], axis: KeyAxis, looks: dict[str, Look], worse: float
 ) -> None:
-    """A cross at the worse edge of the panel, so that such a point is never the one to look best."""
+    """A cross at the worse edge of the panel, so that such a point never looks best."""
     axes.set_ylim(axes.get_ylim())
     edge, crowd = axes.get_ylim()[int(worse)], dict[float, int]()
     for k, line in enumerate(lines):
-        colour = looks[line.label].colour
+        colour = looks[line.label]["color"]
         for point in (point for point in line.points if point.lost):
             x = axis.at(point)
             x = axes.get_xlim()[1] if x is None else x + _shift(axis, k, len(lines))

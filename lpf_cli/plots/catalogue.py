@@ -92,6 +92,8 @@ def drawings(
     for name in set(only).difference(known):
         raise InputError(f"There is no figure '{name}'. {suggest(name, known)}")
     groups = [group for group in analysis.groups if group.runs]
+    # A size that suits a score against a key would crush the figures of many panels.
+    size = wishes.size if only or not analysis.swept else None
     if not only:
         studies = {group.runs[0].config["study"] for group in groups}
         usual = [name for name in known if name not in ON_REQUEST]
@@ -104,8 +106,8 @@ def drawings(
             only = list(BY_KEY)
     yield from _by_key(analysis, [name for name in only if name in BY_KEY], wishes)
     for drawing in _in_time(groups, analysis.question, only):
-        if wishes.size:
-            drawing.figure.set_size_inches(wishes.size)
+        if size:
+            drawing.figure.set_size_inches(size)
         yield drawing
 
 

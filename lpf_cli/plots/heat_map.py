@@ -92,7 +92,7 @@ def _draw(
         if width > CELL_WIDTH and height > CELL_HEIGHT:
             axes.text(column, row, text, ha="center", va="center", size=6, color=ink, bbox=box)
     edges = (np.arange(len(columns) + 1) - 0.5, np.arange(len(rows) + 1) - 0.5)
-    axes.pcolormesh(*edges, values, cmap=colours.cmap, norm=colours.norm, zorder=0)
+    axes.pcolormesh(*edges, values, cmap=colours.cmap, zorder=0).set_norm(colours.norm)
     name_ticks(axes, columns, inches)
     step = int(CELL_HEIGHT / height) + 1
     axes.set_yticks(range(0, len(rows), step), [short(row) or "–" for row in rows[::step]])

@@ -1,23 +1,21 @@
 """What the figures of a score against keys share: their size, their labels and their notes."""
 
-import textwrap
-
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 
 from lpf_cli.messages.errors import InputError
 from lpf_cli.plots.labels import SCORE_TITLES, symbol, unit
-from lpf_cli.plots.style import PAGE_WIDTH
+from lpf_cli.plots.style import PAGE_WIDTH, caveats
 from lpf_cli.results.analysis import Analysis
 from lpf_cli.results.comparison import SCALES
-from lpf_cli.results.mixing import mixed_inputs
 from lpf_cli.results.points import Point
-from lpf_cli.results.unswept import unswept_among
 
 COLUMN_WIDTH = 3.4
-NOTE_POINTS, NOTE_LINE, NOTE_CHARACTERS = 6, 0.1, 22
-"""A note's type size, the inches of a line, and the characters in an inch."""
-LEAST_PANEL = 0.9
+NOTE_POINTS, NOTE_LINE = 6, 0.1
+"""A note's type size, and the inches of a line."""
+LEAST_PANEL = 0.8
 WIDE_RANGE = 5
 """Scores that span more than this factor get a logarithmic scale."""
 _KEY_TITLES = {
@@ -47,47 +45,66 @@ def score_label(analysis: Analysis, points: list[Point]) -> str:
     return "Δ " * bool(analysis.against) + text
 
 
-def notes_on(analysis: Analysis, points: list[Point], error: str, marks: list[str]) -> list[str]:
-    """The paragraphs under a figure. `marks` explain those that it uses."""
-    counts = sorted({len(point.seeds) for point in points if point.seeds})
-    seeds = "–".join(map(str, dict.fromkeys((counts[0], counts[-1]))))
-    first = [analysis.caption(points, error), f"{seeds} seed{'s' * (seeds != '1')}.", *marks]
+def notes_on(analysis: Analysis, points: list[Point], error: str, marks: list[str]) -> str:
+    """The text under a figure. `marks` explain those that it uses."""
     scales = {point.group.label(SCALES) for point in points}
     tried = [point for point in analysis.tried if point.group.label(SCALES) in scales]
-    groups = [point.group for point in tried]
+    notes = [analysis.caption(points, error), *marks]
     if analysis.best and (count := sum(bool(point.lost) for point in tried)):
-        first.append(f"Settings that lost seeds, and are passed over if they can be: {count}.")
-    caveats = [*analysis.notes, unswept_among(groups), *mixed_inputs(groups, with_runs=False)]
-    return list(filter(None, [" ".join(first), " ".join(filter(None, caveats))]))
+        notes.append(f"{count} of {len(tried)} settings lost seeds, and win only where all did.")
+    return " ".join([*notes, *analysis.notes, *caveats([point.group for point in tried])])
+
+
+def _wrapped(text: str, inches: float) -> list[str]:
+    """Matplotlib's own wrapping would read dollar signs as mathematics."""
+    font = FontProperties(size=NOTE_POINTS)
+
+    def fits(line: str) -> bool:
+        return text_to_path.get_text_width_height_descent(line, font, False)[0] <= 72 * inches
+
+    lines = [""]
+    for word in text.split():
+        if fits(longer := f"{lines[-1]} {word}".lstrip()):
+            lines[-1] = longer
+        else:
+            lines.append(word)
+    return lines
 
 
 def sheet(
-    count: int, notes: list[str], size: tuple[float, float] | None, above: float = 0
+    count: int, notes: str, size: tuple[float, float] | None, above: float = 0
 ) -> tuple[Figure, list[Axes]]:
-    """Panels over their notes: a journal's column for one, and its page for more.
-
-    `above` is the inches that a legend needs. A `size` holds all of it.
-    """
-    width = size[0] if size else COLUMN_WIDTH if count == 1 else PAGE_WIDTH
-    columns = max(1, min(count, int(width / 1.7)))
-    rows = -(-count // columns)
-    columns = -(-count // rows)
-    room = int(NOTE_CHARACTERS * (width - 0.1))
-    lines = [line for note in notes for line in textwrap.wrap(note, room, break_on_hyphens=False)]
+    """Panels over their notes. `above` is the inches that a legend needs. A `size` holds all."""
+    width = width_for(count, size)
+    lines = _wrapped(notes, 0.97 * width - 0.1)
     margins = above + NOTE_LINE * (len(lines) + 1)
-    height = size[1] if size else margins + rows * (2.2 if rows == 1 else 1.8)
-    if size and height < (least := margins + LEAST_PANEL * rows):
-        raise InputError(
-            f"--size {width:g}x{height:g} leaves no room for {count} panel{'s' * (count > 1)} and "
-            f"the notes. Make it wider, or at least {least + 0.05:.1f} high."
-        )
+    if size:
+        height = size[1]
+
+        def side(rows: int) -> float:
+            return min((width - 0.4) / -(-count // rows), (height - margins) / rows)
+
+        rows = max(range(1, count + 1), key=side)
+        if side(rows) < LEAST_PANEL:
+            raise InputError(
+                f"--size {width:g}x{height:g} leaves no room for {count} "
+                f"panel{'s' * (count > 1)} and {len(lines)} lines of notes. Make it larger."
+            )
+    else:
+        rows = -(-count // (2 if count == 4 else 3 if count < 10 else 4))
+        height = margins + rows * (2.2 if rows == 1 else 1.8)
     figure = Figure((width, height), layout="constrained")
-    grid = list(figure.subplots(rows, columns, squeeze=False).flat)
+    grid = list(figure.subplots(rows, -(-count // rows), squeeze=False).flat)
     for axes in grid[count:]:
         axes.remove()
     text = "\n".join(lines)
     figure.supxlabel(text, x=0.05 / width, ha="left", size=NOTE_POINTS, color="0.25")
     return figure, grid[:count]
+
+
+def width_for(count: int, size: tuple[float, float] | None) -> float:
+    """A journal's column for one panel, and its page for more."""
+    return size[0] if size else COLUMN_WIDTH if count == 1 else PAGE_WIDTH
 
 
 def is_leftmost(axes: Axes) -> bool:

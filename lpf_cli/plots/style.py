@@ -109,6 +109,12 @@ def plain_ticks(axis: Axis) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
+def caveats(groups: list[Group]) -> list[str]:
+    """What a figure says of runs that differ in more than it shows. Advice is left to tables."""
+    notes = [unswept_among(groups, advise=False), *mixed_inputs(groups, advise=False)]
+    return list(filter(None, notes))
+
+
 class Style(TypedDict):
     color: ColorType
     linestyle: LineStyleType
@@ -159,8 +165,7 @@ class Lines:
         seeds = sorted({len(group.runs) for group in self.groups})
         count = "–".join(map(str, dict.fromkeys((seeds[0], seeds[-1]))))
         across = [f"mean ± standard error over {count} seeds"] * (bands and seeds[-1] > 1)
-        notes = [unswept_among(self.groups), *mixed_inputs(self.groups, with_runs=False)]
-        notes.append("; ".join([*remarks, *across]))
+        notes = [*caveats(self.groups), "; ".join([*remarks, *across])]
         lines = [line for note in notes for line in textwrap.wrap(note, int(16 * width))]
         title = "\n".join(lines) or None
         figure.legend(handles, labels, loc="outside lower center", ncols=columns, title=title)

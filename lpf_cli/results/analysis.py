@@ -31,6 +31,12 @@ def span(runs: list[Result], spinup: int | None) -> str:
     return "cycles " + ", ".join(f"{first}–{last}" for first, last in sorted(ends))
 
 
+def _seeds(numbers: list[str]) -> str:
+    if len(numbers) > MOST_LISTED:
+        return f"{len(numbers)} seeds"
+    return f"seed{'s' * (len(numbers) > 1)} {listed(numbers)}"
+
+
 class Analysis:
     def __init__(self, groups: list[Group], question: Question) -> None:
         self.groups, self.question = groups, question
@@ -82,8 +88,10 @@ class Analysis:
         text = f"{stage.capitalize()} scores: means over {span(runs, self.question.spinup)}"
         if self.against:
             text += f", less those of {words(self.against)} with the same seed"
-        if error and any(len(point.samples) > 1 for point in points):
-            text += f", {error} the standard error across seeds"
+        counts = sorted({len(point.seeds) for point in points if point.samples}) or [0]
+        if error and counts[-1] > 1:
+            seeds = "–".join(map(str, dict.fromkeys((counts[0], counts[-1]))))
+            text += f", {error} the standard error across {seeds} seeds"
         if self.best:
             scores = listed(list(dict.fromkeys(point.score for point in points if point.score)))
             text += (
@@ -96,9 +104,10 @@ class Analysis:
         """A line for each configuration that lost seeds."""
         lines = []
         for point in (point for point in self.tried if point.lost):
-            fates = [f"seed {seed} {fate}" for seed, fate in point.lost.items()]
-            if len(fates) > MOST_LISTED:
-                fates = [f"{n} seeds {fate}" for fate, n in Counter(point.lost.values()).items()]
+            seeds: dict[str, list[str]] = {}
+            for seed, fate in point.lost.items():
+                seeds.setdefault(fate, []).append(str(seed))
+            fates = [f"{_seeds(numbers)} {fate}" for fate, numbers in seeds.items()]
             lines.append(f"{point.group.label(self.swept)}: {', '.join(fates)}")
         more = len(lines) - MOST_LISTED
         return lines[:MOST_LISTED] + [f"and {more} more, which --runs lists"] * (more > 0)

@@ -20,12 +20,12 @@ def best_of(points: list[Point], keys: Sequence[str]) -> tuple[list[Point], list
     for point in points:
         place = {key: value for key, value in point.place.items() if key not in keys}
         contests.setdefault(frozenset(place.items()), []).append(replace(point, place=place))
-    winners, notes = [], {}
+    winners, notes = [], list[str]()
     for rivals in contests.values():
         winner, note = _winner(rivals) if len(rivals) > 1 else (rivals[0], "")
         winners.append(replace(winner, edges=[k for k in keys if _at_edge(winner, rivals, k)]))
-        notes[note] = None
-    return winners, list(filter(None, notes))
+        notes.append(note)
+    return winners, list(filter(None, dict.fromkeys(notes)))
 
 
 def _at_edge(winner: Point, rivals: list[Point], key: str) -> bool:
@@ -47,7 +47,7 @@ def _winner(rivals: list[Point]) -> tuple[Point, str]:
     sound = [rival for rival in scored if not rival.lost]
     if not sound:
         means = _shortfalls(column, np.array([rival.mean(name)[0] for rival in scored]))
-        shares = [len(rival.lost) / len(rival.seeds) for rival in scored]
+        shares = np.array([len(rival.lost) / len(rival.seeds) for rival in scored])
         return scored[np.lexsort((means, shares))[0]], ""
 
     seeds = sorted(set.intersection(*(set(rival.samples) for rival in sound)))

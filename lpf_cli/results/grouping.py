@@ -34,7 +34,7 @@ def group_runs(
         if not (lost.config or job.given):
             continue  # Nothing says what it was.
         group = siblings.group_of(lost, job, found)
-        seed = int(lost.config.get("seed", job.given.get("seed", results[0].config["seed"])))
+        seed = int((results[0].config | job.given | lost.config)["seed"])
         if all(run.config["seed"] != seed for run in group.runs):
             group.missing[seed] = lost
     keys = telling_keys(found)

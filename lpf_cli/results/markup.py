@@ -30,18 +30,10 @@ _SYMBOLS = {char: f"\\{char}" for char in "#$%&_{}"} | {
     "–": "--{}",
     "—": "---{}",
     "…": r"\dots{}",
-    **{
-        char: f"\\{name}{{}}"
-        for char, name in zip("ßæÆøØłŁ", ["ss", "ae", "AE", "o", "O", "l", "L"], strict=True)
-    },
 }
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
-        "`'^~=u.\"rHvc",
-        strict=True,
-    )
-)
+_LETTERS = {"ß": "ss", "æ": "ae", "Æ": "AE", "ø": "o", "Ø": "O", "ł": "l", "Ł": "L"}
+_MARKS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+_ACCENTS = dict(zip(_MARKS, "`'^~=u.\"rHvc", strict=True))
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 
 
@@ -51,10 +43,12 @@ def _latex_character(char: str) -> str:
         return _SYMBOLS[char]
     if char.isascii() and char.isprintable():
         return char
+    if char in _LETTERS:
+        return f"\\{_LETTERS[char]}{{}}"
     if char in _GREEK:
         name = unicodedata.name(char).split()[-1].lower().replace("lamda", "lambda")
         return f"$\\{name.capitalize() if char.isupper() else name}$"
-    letter, *marks = unicodedata.normalize("NFD", char)
+    letter, *marks = list(unicodedata.normalize("NFD", char))
     if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
     return f"(U+{ord(char):04X})"

@@ -41,7 +41,7 @@ def _some(runs: list[Result]) -> str:
     return ", ".join(names[:MOST_NAMED]) + f" and {more} more" * (more > 0)
 
 
-def mixed_inputs(groups: list[Group], with_runs: bool = True) -> list[str]:
+def mixed_inputs(groups: list[Group], advise: bool = True) -> list[str]:
     """A warning for each file of code or data that was not the same for all that used it."""
     users: dict[tuple[str, str, str], dict[str, list[Result]]] = defaultdict(dict)
     for run in (run for group in groups for run in group.runs):
@@ -53,5 +53,5 @@ def mixed_inputs(groups: list[Group], with_runs: bool = True) -> list[str]:
             text = f"These runs used different {kind}: {label} has {len(versions)} versions"
             who = "; another in ".join(map(_some, list(versions.values())[:MOST_NAMED]))
             mend = f" (one in {who}). Run them again alike, or read them apart"
-            warnings.append(f"{text}{mend * with_runs}.")
+            warnings.append(f"{text}{mend * advise}.")
     return warnings

@@ -16,6 +16,9 @@ from lpf_cli.results.ratios import Ratio, ratio_of
 from lpf_cli.results.variables import GROWING, RESULT, VARIABLES
 
 _LARGE = ("snapshots/", "initial/", "history/")
+_Layout = tuple[dict[str, tuple[str, ...]], dict[str, str]]
+"""The dimensions of each variable, and the meanings of those that a filter declared."""
+_LAYOUTS: dict[tuple[object, ...], _Layout] = {}
 
 
 def read_yaml(text: str) -> Settings:
@@ -33,6 +36,35 @@ def _dimensions(data: h5py.Dataset) -> tuple[str, ...]:
     return tuple(next(iter(scales.keys()), "") for scales in data.dims)
 
 
+# h5py's objects cost four times what its plain calls do, and a sweep has thousands of variables.
+def _datasets(file: h5py.File) -> Iterator[tuple[str, h5py.h5d.DatasetID]]:
+    names: list[bytes] = []
+    h5py.h5o.visit(file.id, names.append)
+    for name in names:
+        if isinstance(item := h5py.h5o.open(file.id, name), h5py.h5d.DatasetID):
+            yield name.decode(), item
+
+
+def _read_whole(data: h5py.h5d.DatasetID) -> np.ndarray:
+    if (dtype := data.dtype).kind not in "fiu":
+        return _read(h5py.Dataset(data))
+    values = np.empty(data.shape, dtype)
+    data.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
+    return values
+
+
+def _layout(file: h5py.File, shapes: dict[str, tuple[int, ...]], maker: str) -> _Layout:
+    """Looked up once for all the files of one release and filter that hold the same variables."""
+    key = (maker, *((name, len(shape)) for name, shape in shapes.items()))
+    if key not in _LAYOUTS:
+        own = [name for name in shapes if name not in VARIABLES]
+        _LAYOUTS[key] = (
+            {name: _dimensions(file[name]) for name in shapes},
+            {name: str(file[name].attrs.get("long_name", "")) for name in own},
+        )
+    return _LAYOUTS[key]
+
+
 class Result:
     """One run. `result["analysis/rmse"]` is an array, with dimensions as in docs/results.md.
 
@@ -44,24 +76,19 @@ class Result:
         self.path = path
         self._arrays: dict[str, np.ndarray] = {}
         self._shapes: dict[str, tuple[int, ...]] = {}
-        self.dimensions: dict[str, tuple[str, ...]] = {}
-        self._meanings: dict[str, str] = {}
-
-        def note(name: str, item: object) -> None:
-            if isinstance(item, h5py.Dataset):
-                self._shapes[name], self.dimensions[name] = item.shape, _dimensions(item)
-                if name not in VARIABLES:
-                    self._meanings[name] = str(item.attrs.get("long_name", ""))
-                if not name.startswith(_LARGE):
-                    self._arrays[name] = _read(item)
-
         with open_stored(path) as file:
             if "status" not in file.attrs:
                 raise InputError(f"{path} is not a run's result. Give its {RESULT} or its folder.")
             self.attrs: Settings = dict(file.attrs)
-            file.visititems(note)
+            for name, data in _datasets(file):
+                self._shapes[name] = data.shape
+                if not name.startswith(_LARGE):
+                    self._arrays[name] = _read_whole(data)
+            self.config: Settings = read_yaml(self.attrs["config"])
+            maker = f"{self.attrs['lpf_version']} {self.config['filter']['name']}"
+            dimensions, self._meanings = _layout(file, self._shapes, maker)
+        self.dimensions: dict[str, tuple[str, ...]] = dict(dimensions)
         self.status: str = self.attrs["status"]
-        self.config: Settings = read_yaml(self.attrs["config"])
         self.fields: tuple[str, ...] = tuple(self["field"])
         self.cycles = len(self["cycle"])
 

@@ -29,24 +29,25 @@ def unswept_note(configs: Sequence[object], swept: Sequence[str]) -> str:
     return _note([(Group(settings_of(plain(config))), keys) for config in configs])
 
 
-def unswept_among(groups: list[Group], shown: Collection[str] = ()) -> str:
+def unswept_among(groups: list[Group], shown: Collection[str] = (), advise: bool = True) -> str:
     """The same for stored runs. Keys that are `shown` anyway are not named."""
     return _note(
         [
             (Group(settings_of(run.config)), {*named_by(place), *shown})
             for group, place in zip(groups, places(groups), strict=True)
             for run in group.runs
-        ]
+        ],
+        advise,
     )
 
 
-def _note(runs: list[tuple[Group, set[str]]]) -> str:
+def _note(runs: list[tuple[Group, set[str]]], advise: bool = True) -> str:
     """Each run comes with the keys that were swept for it."""
     every = [run for run, _ in runs]
     varied = varied_keys(every)
     parts = [key for key in varied if key in PARTS and any(key in swept for _, swept in runs)]
     own: dict[str, list[str]] = {}
-    others, adaptive = [], False
+    others, adaptive = list[str](), False
     for key in varied:
         unswept = [run for run, swept in runs if key not in swept and key in run.settings]
         values = {run.text(key) for run in unswept}
@@ -58,7 +59,7 @@ def _note(runs: list[tuple[Group, set[str]]]) -> str:
         adaptive |= _ADAPTIVE.get(key) in values or (key == "filter.rotation" and not owner)
     sentences = [f"These runs also differ in {listed(others)}."] if others else []
     sentences += [f"Each {part} has its own {listed(keys)}." for part, keys in own.items()]
-    if adaptive and any(run.text("presets") != "adaptive" for run in every):
+    if advise and adaptive and any(run.text("presets") != "adaptive" for run in every):
         sentences.append(
             "Some runs have tuned presets and others adaptive ones; presets=adaptive holds them "
             "alike."
