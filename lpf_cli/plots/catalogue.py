@@ -118,6 +118,8 @@ def _by_key(analysis: Analysis, names: list[str], wishes: Wishes) -> Iterator[Dr
     )
     if x and x == y:
         raise InputError(f"--x and --y are both {x}. Give two different keys.")
+    if y and len(set(analysis.swept) - set(analysis.best)) < 2:
+        raise InputError(f"--y needs a second swept key, and there is only {y}. Use --x.")
     facets = by_scale(analysis.points, (x, y)) if names else []
     scales = [key for key in ("model", "regime") if key in analysis.swept and key not in (x, y)]
     for number, points in enumerate(facets):
