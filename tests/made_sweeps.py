@@ -1,5 +1,6 @@
 """Sweeps with scores chosen by hand: copies of one short run, each with its own config."""
 
+import copy
 import functools
 import json
 import shutil
@@ -20,7 +21,7 @@ from lpf_cli.results.sweep_record import SweepRecord
 def _template():
     with tempfile.TemporaryDirectory() as folder:
         run = lpf_cli.run(f"model=linear filter=letkf cycles=4 particles=10 out={folder}/run")
-        return run.path.read_bytes(), run.attrs["config"]
+        return run.path.read_bytes(), run.config
 
 
 def grid(**values):
@@ -31,12 +32,12 @@ def grid(**values):
 
 def make_sweep(folder, jobs, score=lambda job: 1.0, also=lambda job: {}, record=True):
     """`score(job)` is the error in every cycle, and `also(job)` the keys that follow unasked."""
-    folder, (data, text) = Path(folder), _template()
+    folder, (data, base) = Path(folder), _template()
     names = []
     for number, job in enumerate(jobs):
         words = ",".join(f"{key}={value}" for key, value in job.items())
         names.append(f"{number:03d}" + f"_{words}" * (not record))
-        config = yaml.safe_load(text)
+        config = copy.deepcopy(base)
         if job.get("filter") in ("lpf", "free"):
             del config["filter"]["inflation"]
         for key, value in (job | also(job)).items():

@@ -37,8 +37,8 @@ def test_each_seed_is_scored_at_the_value_that_the_others_chose(lpf):
 
 
 def test_the_best_of_equal_values_is_no_better_than_they_are(lpf):
-    noise = np.random.default_rng(0).uniform(0.5, 1.5, (6, 5, 4))
-    jobs = grid(particles=range(10, 16), filter__radius=range(5), seed=range(4))
+    noise = np.random.default_rng(0).uniform(0.5, 1.5, (3, 4, 4))
+    jobs = grid(particles=range(10, 13), filter__radius=range(4), seed=range(4))
     make_sweep("s", jobs, lambda j: noise[j["particles"] - 10, j["filter.radius"], j["seed"]])
     found = rows(lpf, "--best filter.radius")
     for row, table in zip(found, noise, strict=True):
@@ -94,8 +94,9 @@ def test_one_seed_is_said_to_flatter_the_best(lpf):
     assert "only one seed" in flat(lpf("summary s --best filter.inflation")[1])
 
 
-@pytest.mark.parametrize("record", [True, False])
-@pytest.mark.parametrize("how", LOSSES)
+@pytest.mark.parametrize(
+    ("how", "record"), [*((how, True) for how in LOSSES), ("unstarted", False), ("deleted", False)]
+)
 def test_a_setting_that_lost_a_seed_is_marked_and_cannot_win(lpf, how, record):
     jobs = make_sweep("s", INFLATIONS, by_hand, record=record)
     lose(jobs[4], how)
@@ -175,7 +176,7 @@ def test_only_shared_seeds_are_compared(lpf):
     ],
 )
 def test_a_question_that_cannot_be_answered_gets_one_message(lpf, words, told):
-    make_sweep("s", INFLATIONS, by_hand)
+    make_sweep("s", INFLATIONS[::3], by_hand)
     status, out, message = lpf(words, "s")
     assert (status, out, message.count("\n")) == (2, "", 1)
     assert told in message

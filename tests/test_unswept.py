@@ -49,7 +49,7 @@ def test_other_causes_are_not_put_down_to_presets():
         "regime=S,M",
         "obs=grid4,grid8",
         "obs.points=4,8",
-        "model=linear filter=pf,lpf",
+        "filter=pf,lpf",
     ],
 )
 def test_a_sweep_that_changes_nothing_else_has_no_note(words):

@@ -21,7 +21,7 @@ from lpf_cli.results.reader import Result, is_forecast
 from lpf_cli.results.records import Record, point_records, run_records
 from lpf_cli.results.summary import Summary, Table, estimates, fitted, legend, notes, run_table
 
-LATEX_CHARACTERS = 72
+LATEX_CHARACTERS = 64
 """As many as fit across the page of a plain article."""
 
 
@@ -83,9 +83,9 @@ def _caveats(summary: Summary) -> list[str]:
     return [*summary.caveats(), *(f"Warning: {text}" for text in mixed)]
 
 
-def _marked_up(summary: Summary, form: str, picked: bool) -> str:
+def _marked_up(summary: Summary, form: str) -> str:
     """Columns that were asked for stay in one table, as the author knows the page's width."""
-    parts = summary.parts(sys.maxsize if picked or form == "markdown" else LATEX_CHARACTERS)
+    parts = summary.parts(LATEX_CHARACTERS if form == "latex" and summary.is_usual else sys.maxsize)
     notes = [summary.caption(), *_caveats(summary)]
     if warnings := summary.analysis.warnings():
         notes.append(f"Warnings. {'; '.join(warnings)}.")
@@ -123,7 +123,7 @@ def main(arguments: Namespace) -> None:
     if form == "table":
         print(summary_text(summary))
     elif form in ("latex", "markdown"):
-        print(_marked_up(summary, form, picked=bool(names)))
+        print(_marked_up(summary, form))
     else:
         for caveat in summary.caveats():
             say(f"Note: {caveat}")

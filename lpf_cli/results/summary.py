@@ -61,15 +61,15 @@ class Summary:
         analysis.check_columns(names)
         self.analysis, self._by_run = analysis, runs
         self.keys = chosen_keys(analysis.groups)
+        if not names and (analysis.best or analysis.against or analysis.question.score):
+            names = [point.score for point in analysis.points if point.score]
+        self.is_usual = not names
         self.columns = [analysis.columns[name] for name in dict.fromkeys(names or self._usual())]
 
     def _usual(self) -> list[str]:
-        analysis = self.analysis
-        if analysis.best or analysis.against or analysis.question.score:
-            return [point.score for point in analysis.points if point.score]
         return [
             column.name
-            for point in analysis.points
+            for point in self.analysis.points
             for run, columns, _ in point.samples.values()
             for column in usual(run, list(columns.values()), observed_fields(run))
         ]

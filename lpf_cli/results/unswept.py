@@ -13,10 +13,8 @@ from lpf_cli.results.comparison import (
     varied_keys,
 )
 
-_ADAPTIVE = {"jitter": "ensemble", "filter.halo": "null"} | {
-    f"filter.{name}": "auto" for name in ("regions", "radius", "inflation", "lag", "stages")
-}
-"""Values by which conf/adaptive/ is known."""
+_ADAPTED = ("filter.regions", "filter.radius", "filter.inflation", "filter.lag", "filter.stages")
+"""conf/adaptive/ sets these to `auto`."""
 
 
 def listed(words: Sequence[str]) -> str:
@@ -55,13 +53,20 @@ def _note(runs: list[tuple[Group, set[str]]], advise: bool = True) -> str:
             continue
         owner = next((part for part in parts if follows(unswept, key, [part])), None)
         (own.setdefault(owner, []) if owner else others).append(key)
-        # A stored run has true or false for rotation=auto.
-        adaptive |= _ADAPTIVE.get(key) in values or (key == "filter.rotation" and not owner)
+        adaptive |= _tuned_and_adaptive(unswept, key)
     sentences = [f"These runs also differ in {listed(others)}."] if others else []
     sentences += [f"Each {part} has its own {listed(keys)}." for part, keys in own.items()]
-    if advise and adaptive and any(run.text("presets") != "adaptive" for run in every):
-        sentences.append(
-            "Some runs have tuned presets and others adaptive ones; presets=adaptive holds them "
-            "alike."
-        )
+    if advise and adaptive and all(run.text("presets") != "adaptive" for run in every):
+        sentences.append("Tuned presets set them apart, and presets=adaptive holds them alike.")
     return " ".join(sentences)
+
+
+def _tuned_and_adaptive(runs: list[Group], key: str) -> bool:
+    """Whether a key has the adaptive preset's value in some runs, and a tuned one in others."""
+    runs = [run for run in runs if "filter.source" not in run.settings]  # It has no presets.
+    values = {run.text(key) for run in runs}
+    if key in ("filter.halo", "filter.rotation"):  # What is left of `auto` in a stored run.
+        return not follows(runs, key, ["filter"])
+    if key == "jitter":
+        return {"ensemble", "roughening"} <= values
+    return key in _ADAPTED and "auto" in values and len(values) > 1
