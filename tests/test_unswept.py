@@ -68,6 +68,11 @@ def test_every_format_names_the_key_and_none_has_a_column_too_many(lpf, record):
     assert sweep_text(Path("s")) + "\n" == lpf("summary s")[1]
 
 
+def test_blocks_that_auto_chose_are_no_other_setting(lpf):
+    make_sweep("s", JOBS, also=lambda j: {"presets": "adaptive", "filter.regions": j["particles"]})
+    assert "filter.regions" not in lpf("summary s")[1]
+
+
 def test_a_key_that_follows_the_seed_does_not_part_the_seeds(lpf):
     make_sweep("s", JOBS, also=lambda job: {"model.noise": 0.5 + job["seed"]})
     assert [row["seeds"] for row in json.loads(lpf("summary s --format json")[1])] == [2] * 6

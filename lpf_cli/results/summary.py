@@ -121,7 +121,7 @@ class Summary:
             means = [p.mean(c.name) for p in points if not p.is_reference for c in self.columns]
             if any(within_error(*mean) for mean in means):
                 sentences.append("A difference within its error is marked ≈ 0.")
-            if any(len(point.samples) == 1 for point in points):
+            if any(len(point.samples) == 1 and not point.lost for point in points):
                 sentences.append("With one seed, a difference may well be chance.")
         if any(point.lost for point in points):
             sentences.append(

@@ -15,6 +15,7 @@ from lpf_cli.results.comparison import (
 
 _ADAPTED = ("filter.regions", "filter.radius", "filter.inflation", "filter.lag", "filter.stages")
 """conf/adaptive/ sets these to `auto`."""
+_SETTLED = ("filter.regions", "filter.overlap")
 
 
 def listed(words: Sequence[str]) -> str:
@@ -31,12 +32,18 @@ def unswept_among(groups: list[Group], shown: Collection[str] = (), advise: bool
     """The same for stored runs. Keys that are `shown` anyway are not named."""
     return _note(
         [
-            (Group(settings_of(run.config)), {*named_by(place), *shown})
+            (Group(settings_of(run.config)), {*named_by(place), *shown, *_settled(group)})
             for group, place in zip(groups, places(groups), strict=True)
             for run in group.runs
         ],
         advise,
     )
+
+
+def _settled(group: Group) -> list[str]:
+    """Keys that were `auto` in every job, though each run stores what it made of that."""
+    adaptive = group.text("presets") == "adaptive" and "filter.source" not in group.settings
+    return [key for key in _SETTLED if adaptive and key not in group.given]
 
 
 def _note(runs: list[tuple[Group, set[str]]], advise: bool = True) -> str:
