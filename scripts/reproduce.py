@@ -26,6 +26,13 @@ STUDIES = {
     "pictures": ("pictures", "seed=0"),
     "jitter": ("jitter", "seed=0"),
 }
+AGAINST_KEY = {
+    "obs_density": ("emre_eta", "rmse_eta"),
+    "obs_frequency": ("emre_eta", "rmse_eta"),
+    "obs_noise": ("emre_eta", "rmse_eta"),
+    "regions": ("emre_eta", "emre_u", "emre_v"),
+}
+"""The scores that the paper's claims are about, each drawn into a folder of its name."""
 QUICK = ["seed=0", "particles=8", "cycles=2"]
 
 
@@ -50,6 +57,15 @@ def main() -> int:
         if run_or_resume(out / name, words) or lpf(["plot", str(out / name)]):
             print(f"{name} did not finish. Run this again to go on.", file=sys.stderr)
             return 1
+        for score in AGAINST_KEY.get(name, ()):
+            lpf(
+                [
+                    "plot",
+                    str(out / name),
+                    f"--score={score}",
+                    f"--out={out / name / 'plots' / score}",
+                ]
+            )
         if name == "obs_density":  # The paper also shows two of the grids by themselves.
             jobs = [
                 str(job) for job in (out / name).glob("*") if re.search(r"grid(4|32)\b", job.name)

@@ -76,6 +76,21 @@ def test_a_key_that_was_swept_for_one_filter_does_not_split_the_line_of_another(
     assert "also differ in filter.inflation" in notes_of(figure)
 
 
+def test_a_default_and_the_same_value_typed_are_one_line():
+    make_sweep("s", grid(particles=[5, 10]) + grid(particles=[20], model__noise=[0.5, 1.0]))
+    lines = lines_of(figures()["against_key"].axes[0])
+    assert {label: len(line) for label, line in lines.items()} == {
+        "model.noise=0.5": 3,
+        "model.noise=1": 1,
+    }
+
+
+def test_each_model_has_its_own_figure_unless_it_is_the_key():
+    make_sweep("s", grid(model=["linear", "lorenz96"], particles=[5, 10]))
+    assert list(figures()) == ["against_key_0_model=linear", "against_key_1_model=lorenz96"]
+    assert list(figures(x="model")) == ["against_key"]
+
+
 @pytest.mark.parametrize(
     ("values", "scale"),
     [

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.typing import ColorType, LineStyleType
+from matplotlib.typing import ColorType
 
 from lpf_cli.plots.arrangement import Panel, setting, values_of
 from lpf_cli.plots.key_axis import CHARACTER_INCHES, KeyAxis, short
@@ -63,11 +63,12 @@ def against_key(
     for axes, own in zip(grid, lines, strict=True):
         _mark_losses(axes, own, axis, looks, worse)
     if rows:
-        dashes: LineStyleType = "-" if axis.is_numeric else ""
-        handles = [Line2D([], [], linestyle=dashes, **look) for look in looks.values()]
+        handles = {
+            line.label: _handle(line, axis, looks[line.label]) for own in lines for line in own
+        }
         columns = -(-len(looks) // rows)
         figure.legend(
-            handles,
+            handles.values(),
             labels[1],
             title=labels[0] or None,
             loc="outside upper center",
@@ -105,6 +106,12 @@ def _looks(lines: list[list[Line]]) -> dict[str, Look]:
         label: Look(color=colours[k], marker=MARKERS[k % len(MARKERS)], markersize=3.5)
         for k, label in enumerate(labels)
     }
+
+
+def _handle(line: Line, axis: KeyAxis, look: Look) -> Line2D:
+    if axis.at(line.points[0]) is None:
+        return Line2D([], [], color=look["color"], linestyle="--", linewidth=0.9)
+    return Line2D([], [], linestyle="-" if axis.is_numeric else "", **look)
 
 
 def _legend_labels(labels: list[str]) -> tuple[str, list[str]]:

@@ -149,22 +149,31 @@ def places(groups: list[Group]) -> list[Place]:
     a preset or an interpolation changed on the way sets nothing apart.
     """
     found: list[Place] = [{} for _ in groups]
+    varied = varied_keys(groups)
     # A run that never started has `auto` where the others have what they made of it.
-    keys = dict.fromkeys(varied_keys([g for g in groups if g.runs]) + varied_keys(groups))
-    given = [key for key in varied_keys(groups) if any(key in g.given for g in groups)]
+    any_key = dict.fromkeys(varied_keys([group for group in groups if group.runs]) + varied)
+    steps = [(key, _swept_for(groups, key)) for key in varied]
     count = 1
-    for key, only_given in [*((key, True) for key in given), *((key, False) for key in keys)]:
+    for key, holders in [*steps, *((key, set(groups)) for key in any_key)]:
+        if count == len(groups):
+            break
         finer = [
-            place | {key: group.text(key)}
-            if key in group.settings and (key in group.given or not only_given)
-            else place
+            place | {key: group.text(key)} if group in holders and key in group.settings else place
             for group, place in zip(groups, found, strict=True)
         ]
         if (distinct := len({frozenset(place.items()) for place in finer})) > count:
             found, count = finer, distinct
-        if count == len(groups):
-            break
     return found
+
+
+def _swept_for(groups: list[Group], key: str) -> set[Group]:
+    """Those that were given a key, and those of their filter that all left it at one value."""
+    given = {group for group in groups if key in group.given}
+    for name in {group.text("filter") for group in given}:
+        rest = {group for group in groups if group not in given and group.text("filter") == name}
+        if len({group.text(key) for group in rest}) == 1:
+            given |= rest
+    return given
 
 
 def telling_keys(groups: list[Group]) -> list[str]:
