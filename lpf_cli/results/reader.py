@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import h5py
@@ -13,9 +13,17 @@ from lpf_cli.keys.dotted import Settings
 from lpf_cli.messages.errors import InputError, suggest
 from lpf_cli.results.files import open_stored
 from lpf_cli.results.ratios import Ratio, ratio_of
-from lpf_cli.results.variables import CHECKPOINT, CONFIG, GROWING, RESULT, VARIABLES
+from lpf_cli.results.variables import GROWING, RESULT, VARIABLES
 
 _LARGE = ("snapshots/", "initial/", "history/")
+_Layout = tuple[dict[str, tuple[str, ...]], dict[str, str]]
+"""The dimensions of each variable, and the meanings of those that a filter declared."""
+_LAYOUTS: dict[tuple[object, ...], _Layout] = {}
+
+
+def read_yaml(text: str) -> Settings:
+    # The compiled parser, where PyYAML has it, is ten times as fast.
+    return yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
 
 
 def _read(data: h5py.Dataset, index: int | slice | tuple[()] = ()) -> np.ndarray:
@@ -26,6 +34,35 @@ def _dimensions(data: h5py.Dataset) -> tuple[str, ...]:
     if data.is_scale:
         return (data.name.lstrip("/"),)
     return tuple(next(iter(scales.keys()), "") for scales in data.dims)
+
+
+# h5py's objects cost four times what its plain calls do, and a sweep has thousands of variables.
+def _datasets(file: h5py.File) -> Iterator[tuple[str, h5py.h5d.DatasetID]]:
+    names: list[bytes] = []
+    h5py.h5o.visit(file.id, names.append)
+    for name in names:
+        if isinstance(item := h5py.h5o.open(file.id, name), h5py.h5d.DatasetID):
+            yield name.decode(), item
+
+
+def _read_whole(data: h5py.h5d.DatasetID) -> np.ndarray:
+    if (dtype := data.dtype).kind not in "fiu":
+        return _read(h5py.Dataset(data))
+    values = np.empty(data.shape, dtype)
+    data.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
+    return values
+
+
+def _layout(file: h5py.File, shapes: dict[str, tuple[int, ...]], maker: str) -> _Layout:
+    """Looked up once for all the files of one release and filter that hold the same variables."""
+    key = (maker, *((name, len(shape)) for name, shape in shapes.items()))
+    if key not in _LAYOUTS:
+        own = [name for name in shapes if name not in VARIABLES]
+        _LAYOUTS[key] = (
+            {name: _dimensions(file[name]) for name in shapes},
+            {name: str(file[name].attrs.get("long_name", "")) for name in own},
+        )
+    return _LAYOUTS[key]
 
 
 class Result:
@@ -39,24 +76,19 @@ class Result:
         self.path = path
         self._arrays: dict[str, np.ndarray] = {}
         self._shapes: dict[str, tuple[int, ...]] = {}
-        self.dimensions: dict[str, tuple[str, ...]] = {}
-        self._meanings: dict[str, str] = {}
-
-        def note(name: str, item: object) -> None:
-            if isinstance(item, h5py.Dataset):
-                self._shapes[name], self.dimensions[name] = item.shape, _dimensions(item)
-                if name not in VARIABLES:
-                    self._meanings[name] = str(item.attrs.get("long_name", ""))
-                if not name.startswith(_LARGE):
-                    self._arrays[name] = _read(item)
-
         with open_stored(path) as file:
             if "status" not in file.attrs:
                 raise InputError(f"{path} is not a run's result. Give its {RESULT} or its folder.")
             self.attrs: Settings = dict(file.attrs)
-            file.visititems(note)
+            for name, data in _datasets(file):
+                self._shapes[name] = data.shape
+                if not name.startswith(_LARGE):
+                    self._arrays[name] = _read_whole(data)
+            self.config: Settings = read_yaml(self.attrs["config"])
+            maker = f"{self.attrs['lpf_version']} {self.config['filter']['name']}"
+            dimensions, self._meanings = _layout(file, self._shapes, maker)
+        self.dimensions: dict[str, tuple[str, ...]] = dict(dimensions)
         self.status: str = self.attrs["status"]
-        self.config: Settings = yaml.safe_load(self.attrs["config"])
         self.fields: tuple[str, ...] = tuple(self["field"])
         self.cycles = len(self["cycle"])
 
@@ -139,51 +171,3 @@ def load(path: str | os.PathLike[str]) -> Result:
     if path.is_dir() and not (path / RESULT).exists():
         raise InputError(f"{path} holds no {RESULT}. Give a run's folder, or one job of a sweep.")
     return Result(path / RESULT if path.is_dir() else path)
-
-
-def _candidates(path: Path) -> list[Path]:
-    if not path.exists():
-        raise InputError(f"{path} does not exist. Give the folder of a run or a sweep.")
-    if not path.is_dir():
-        return [path]
-    found = []
-    for folder, subfolders, names in os.walk(path):
-        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
-        wanted = {name for name in names if name.endswith(".h5") and name != CHECKPOINT}
-        found += [
-            Path(folder, name) for name in sorted(wanted | ({RESULT} if CONFIG in names else set()))
-        ]
-    return found
-
-
-def collect(paths: Iterable[Path], partial: bool = False) -> tuple[list[Result], list[str]]:
-    """The runs at or below some paths, and a remark on each file that is skipped or unfinished.
-
-    An unfinished run counts if it is named itself, if `partial`, or if no run is complete.
-    """
-    found: dict[Path, tuple[Result, bool]] = {}
-    remarks = []
-    for given in paths:
-        for path in _candidates(given):
-            try:
-                if not path.exists():
-                    raise InputError(f"{path.parent} has not started.")
-                result = Result(path)
-                if not result.cycles:
-                    raise InputError(f"{path} is {result.status} and has no cycle stored.")
-                found[path.resolve()] = result, given in (path, path.parent)
-            except InputError as error:
-                remarks.append(f"Skipped: {error}")
-    partial = partial or all(result.status != "complete" for result, _ in found.values())
-    results = []
-    for result, named in found.values():
-        state = f"{result.status}, with {result.cycles} of {result.config['cycles']} cycles"
-        if result.status != "complete" and not (partial or named):
-            remarks.append(f"Skipped: {result.path} is {state}. Include it with --partial.")
-            continue
-        if result.status != "complete":
-            remarks.append(f"Note: {result.path} is {state}.")
-        results.append(result)
-    if not results:
-        raise InputError(" ".join(["Found no results to read.", *remarks]))
-    return results, remarks
