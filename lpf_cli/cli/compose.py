@@ -203,7 +203,11 @@ class Composer:
                 if key not in stated and not (key == "jitter.name" and own_jitter):
                     set_key(values, key, value)
 
-        add("filter", presets.for_filter(conf, model, values["filter"].get("name"), set_ups))
+        name = values["filter"].get("name")
+        if values.get("presets") == "adaptive":
+            add("filter", presets.adaptive(conf, model, name))
+        else:
+            add("filter", presets.for_filter(conf, model, name, set_ups))
         add("jitter", presets.for_jitter(conf, model, values["jitter"].get("name")))
 
     def _is_saved(self, values: Settings, group: str) -> bool:

@@ -64,7 +64,14 @@ def for_filter(
         for entry in map(flatten, listed):
             if _suits(entry, standard, config):
                 return tuned | {k: v for k, v in entry.items() if k.startswith("filter.")}
-    return (tuned or {}) | (_read(conf / "adaptive" / f"{name}.yaml") or {})
+    return adaptive(conf, model, name)
+
+
+def adaptive(conf: Path, model: str, name: str) -> Settings:
+    """The same in every set-up: what `for_filter` gives in one that was not tuned."""
+    tuned = _read(conf / "tuned" / f"{model}_{name}.yaml") or {}
+    tuned.pop("tuned_for", None)
+    return tuned | (_read(conf / "adaptive" / f"{name}.yaml") or {})
 
 
 def for_jitter(conf: Path, model: str, name: str) -> Settings:
