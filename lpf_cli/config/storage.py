@@ -7,15 +7,23 @@ import yaml
 
 from lpf_cli.config.schema import Config
 from lpf_cli.keys.dotted import Settings, set_key
+from lpf_cli.keys.numerals import NUMERAL
 from lpf_cli.keys.parsing import build, plain
 from lpf_cli.legacy.translation import Translation, translated, unwritten
 from lpf_cli.messages.errors import InputError, remark
 
 
+class _Dumper(yaml.SafeDumper):
+    """It quotes text such as 1e-3 and 08 too, which `lpf run --config` would read as a number."""
+
+
+_Dumper.add_implicit_resolver("tag:yaml.org,2002:float", NUMERAL, None)
+
+
 def to_yaml(config: Config) -> str:
     """Without the output folder, so that running it again makes a new result."""
     values = {k: v for k, v in plain(config).items() if k not in ("out", "overwrite")}
-    return yaml.safe_dump(_each_text(values, escape), sort_keys=False, allow_unicode=True)
+    return yaml.dump(_each_text(values, escape), None, _Dumper, sort_keys=False, allow_unicode=True)
 
 
 def is_stored(values: Settings) -> bool:
@@ -60,4 +68,6 @@ def _unescape(text: str) -> str:
 def _each_text(value: object, change: Callable[[str], str]) -> object:
     if isinstance(value, dict):
         return {name: _each_text(item, change) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_each_text(item, change) for item in value]
     return change(value) if isinstance(value, str) else value
