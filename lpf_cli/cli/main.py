@@ -75,7 +75,9 @@ def _parsers() -> tuple[Parser, dict[str, Parser]]:
     for parser in (run, simulate, tune):
         parser.lists_keys = True
         parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="settings, as below")
-        parser.add_argument("--config", type=_path, metavar="FILE", help="a YAML file of settings")
+        parser.add_argument(
+            "--config", type=_path, action="append", metavar="FILE", help="YAML; later ones win"
+        )
         parser.add_argument(
             "--config-dir", "-cd", type=_path, metavar="DIR", help="a folder of your own options"
         )
