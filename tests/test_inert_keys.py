@@ -58,6 +58,7 @@ EXAMPLES = {
     "estimate.forcing.min": "estimate.forcing.min=7.5",
     "truth_model.KEY": "truth_model.speed=0.1",
     "bounds.FIELD": "bounds.x=[0,null]",
+    "presets": "filter=etkf presets=adaptive",
 }
 """Where no other value follows from a key's type. The last word sets the key."""
 ELSEWHERE = (
@@ -113,8 +114,8 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def job_of(folder):
-    composer = Composer(UserConfig(folder, None, None, None))
+def job_of():
+    composer = Composer(UserConfig(None, None, []))
     return cache(lambda words: composer.job(combinations(parse(words.split(), False)[0])[0]))
 
 

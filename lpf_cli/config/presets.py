@@ -3,9 +3,11 @@
 conf/tuned/MODEL_FILTER.yaml lists under `tuned_for` the set-ups that it suits, each by how it
 differs from the model's standard one. A key there has a value, a range `LOW..HIGH` or `any`. The
 first entry that suits counts, and may have filter settings of its own. A file without that list
-suits every set-up. Where none suits, conf/adaptive/FILTER.yaml goes on top.
+suits every set-up. Where none suits, conf/adaptive/FILTER.yaml goes on top. With
+`presets=adaptive` it always does.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -14,7 +16,7 @@ import yaml
 
 from lpf_cli.config.inert import lacking
 from lpf_cli.config.schema import Config
-from lpf_cli.keys.dotted import Settings, flatten
+from lpf_cli.keys.dotted import Settings, flatten, without
 from lpf_cli.keys.parsing import plain
 
 SET_UP = ("model.", "regime.", "obs.", "truth_model.", "particles")
@@ -22,7 +24,9 @@ HARMLESS = ("obs.reject", "obs.holdout", "regime.name", "model.precision", "mode
 CLOSE = 0.05
 
 
-def _read(path: Path) -> Settings | None:
+@functools.cache
+def _read(conf: Path, folder: str, name: str) -> Settings | None:
+    path = conf / folder / f"{name}.yaml"
     return flatten(yaml.safe_load(path.read_text("utf-8")) or {}) if path.is_file() else None
 
 
@@ -37,42 +41,48 @@ def _allows(wanted: object, value: object) -> bool:
     return wanted in ("any", value)
 
 
-def _suits(differences: Settings, standard: Config, config: Config) -> bool:
-    wanted = flatten(plain(standard)) | differences
-    for name, value in flatten(plain(config)).items():
-        if not name.startswith(SET_UP) or name in HARMLESS or lacking(config, name):
-            continue
+def _suits(wanted: Settings, config: Config, set_up: Settings) -> bool:
+    for name, value in set_up.items():
         if name.startswith("truth_model."):
-            if name.removeprefix("truth_model.") not in config.estimate:
-                return False
-        # A file's layout is not known yet. On a built-in model it is most often a twin's.
-        elif value != "file" and not _allows(wanted.get(name, value), value):
+            agrees = name.removeprefix("truth_model.") in config.estimate
+        else:  # A file's layout is not known yet. On a built-in model it is most often a twin's.
+            agrees = value == "file" or _allows(wanted.get(name, value), value)
+        if not agrees and not lacking(config, name):
             return False
     return True
 
 
 def for_filter(
-    conf: Path, model: str, name: str, set_ups: Callable[[], tuple[Config, Config]]
+    conf: Path, model: str, name: str, set_ups: Callable[[], tuple[Settings, Config]]
 ) -> Settings:
-    """Dotted keys. `set_ups` gives the model's standard config and the run's, if they matter."""
-    tuned = _read(conf / "tuned" / f"{model}_{name}.yaml")
-    if tuned is not None:
-        listed = tuned.pop("tuned_for", None)
-        if listed is None:
-            return tuned
-        standard, config = set_ups()
-        for entry in map(flatten, listed):
-            if _suits(entry, standard, config):
-                return tuned | {k: v for k, v in entry.items() if k.startswith("filter.")}
+    """Dotted keys. `set_ups` gives the model's standard keys and the run, if they matter."""
+    tuned = _read(conf, "tuned", f"{model}_{name}")
+    if tuned is None:
+        return adaptive(conf, model, name)
+    if "tuned_for" not in tuned:
+        return dict(tuned)
+    standard, config = set_ups()
+    keys = flatten(plain(config))
+    set_up = {k: v for k, v in keys.items() if k.startswith(SET_UP) and k not in HARMLESS}
+    for entry in map(flatten, tuned["tuned_for"]):
+        if _suits(standard | entry, config, set_up):
+            own = {key: value for key, value in entry.items() if key.startswith("filter.")}
+            return without(tuned, ["tuned_for"]) | own
     return adaptive(conf, model, name)
 
 
 def adaptive(conf: Path, model: str, name: str) -> Settings:
     """The same in every set-up: what `for_filter` gives in one that was not tuned."""
-    tuned = _read(conf / "tuned" / f"{model}_{name}.yaml") or {}
-    tuned.pop("tuned_for", None)
-    return tuned | (_read(conf / "adaptive" / f"{name}.yaml") or {})
+    tuned = without(_read(conf, "tuned", f"{model}_{name}") or {}, ["tuned_for"])
+    return tuned | (_read(conf, "adaptive", name) or {})
+
+
+def every_key(conf: Path, model: str, name: str) -> set[str]:
+    """The keys that the presets of a filter set, in one set-up or another."""
+    entries = (_read(conf, "tuned", f"{model}_{name}") or {}).get("tuned_for", [])
+    tuned = [key for entry in entries for key in flatten(entry) if key.startswith("filter.")]
+    return {*tuned, *adaptive(conf, model, name)}
 
 
 def for_jitter(conf: Path, model: str, name: str) -> Settings:
-    return _read(conf / "tuned" / f"{model}_{name}.yaml") or {}
+    return dict(_read(conf, "tuned", f"{model}_{name}") or {})

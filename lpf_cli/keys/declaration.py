@@ -1,6 +1,7 @@
 """Declaring keys, as the fields of a dataclass."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
@@ -103,7 +104,8 @@ def mirror(of: str, meaning: str, needs: Needs | None = None) -> Settings:
     return dataclasses.field(default_factory=dict, metadata=metadata)
 
 
-def fields_of(cls: type) -> dict[str, Field]:
+@functools.cache
+def fields_of(cls: type) -> Mapping[str, Field]:
     """A section's keys. What a part works out for itself (`init=False`) is not among them."""
     return {field.name: field for field in dataclasses.fields(cls) if field.init}
 

@@ -1,5 +1,6 @@
 """Nested dicts, addressed by dotted keys."""
 
+from collections.abc import Container
 from typing import Any
 
 Settings = dict[str, Any]
@@ -22,6 +23,23 @@ def flatten(values: Settings, prefix: str = "") -> Settings:
         nested = isinstance(value, dict) and value
         flat |= flatten(value, f"{prefix}{name}.") if nested else {f"{prefix}{name}": value}
     return flat
+
+
+def nested(values: Settings) -> Settings:
+    """With each dotted key in its section, at whatever depth it was written."""
+    result: Settings = {}
+    for dotted, value in sorted(flatten(values).items(), key=lambda item: item[1] != {}):
+        set_key(result, dotted, value)
+    return result
+
+
+def without(values: Settings, unwanted: Container[str], prefix: str = "") -> Settings:
+    """A copy that lacks some dotted keys."""
+    return {
+        name: without(value, unwanted, f"{prefix}{name}.") if isinstance(value, dict) else value
+        for name, value in values.items()
+        if f"{prefix}{name}" not in unwanted
+    }
 
 
 def merged(below: Settings, above: Settings) -> Settings:

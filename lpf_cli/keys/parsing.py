@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 import difflib
+import functools
 import math
 import re
 import types
@@ -124,19 +125,20 @@ def declared(cls: type, prefix: str = "") -> Iterator[tuple[str, str, Field]]:
             yield name, "", field
 
 
-def _unknown(name: str, root: type) -> UnknownKey:
+@functools.cache  # A sweep may ask once for each job.
+def _on_unknown(name: str, root: type) -> str:
     top, *inner = name.split(".")
     leaf, own = (inner or [top])[-1], inner[0] if inner else "NAME"
     known = [(re.sub("NAME|FIELD", lambda _: own, k), choice) for k, choice, _ in declared(root)]
     if owners := [choice for other, choice in known if other == name]:
-        return UnknownKey(name, f"{name} does not apply here: it is for {top}={'|'.join(owners)}.")
+        return f"{name} does not apply here: it is for {top}={'|'.join(owners)}."
     names = [other for other, _ in known] + list(fields_of(root))
     close = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.8)
     namesakes = [other for other in names if other.rpartition(".")[2] == leaf]
     close += sorted(namesakes, key=names.count, reverse=True)  # The most widely shared first.
     close += difflib.get_close_matches(name.lower(), names, n=1)
     advice = f"Did you mean '{close[0]}'?" if close else "`lpf run --help` lists the keys."
-    return UnknownKey(name, f"There is no key '{name}'. {advice}")
+    return f"There is no key '{name}'. {advice}"
 
 
 def build(cls: type[T], values: object, prefix: str = "", root: type | None = None) -> T:
@@ -155,7 +157,7 @@ def build(cls: type[T], values: object, prefix: str = "", root: type | None = No
             while isinstance(value, Mapping) and value:
                 inner, value = next(iter(value.items()))
                 dotted += f".{inner}"
-            raise _unknown(dotted, root)
+            raise UnknownKey(dotted, _on_unknown(dotted, root))
         elif "kinds" in field.metadata:
             kinds = field.metadata["kinds"]
             choice = str(value.get("name") if isinstance(value, Mapping) else value)
