@@ -53,6 +53,13 @@ class _Choices(Overrides):
             self._suggested.setdefault(default.get_override_key(), default.value)
         else:
             super().add_override(parent_config_path, default)
+            self.announce(self.override_choices)
+
+    def announce(self, chosen: Chosen) -> None:
+        """Let a `${model}` in a defaults list see these choices before their groups come up."""
+        for key, option in chosen.items():
+            if isinstance(option, str):
+                self.known_choices.setdefault(key, option)
 
     def is_overridden(self, default: InputDefault) -> bool:
         return isinstance(default, GroupDefault)
@@ -73,10 +80,6 @@ class _Choices(Overrides):
             self.placed[key] = default
 
     def set_known_choice(self, default: InputDefault) -> None:
-        # This is what a `${model}` in a defaults list can refer to.
-        for key, option in self.override_choices.items():
-            if isinstance(option, str):
-                self.known_choices.setdefault(key, option)
         if isinstance(default, GroupDefault) and default.value is not None:
             self.known_choices[default.get_override_key()] = default.get_name()
 
@@ -121,7 +124,7 @@ def order(user: UserConfig, chosen: Chosen, added: Collection[str] = ()) -> Orde
     use_hydra_1_3()
     appended = {key: option for key, option in chosen.items() if key in added and option}
     choices = _Choices(user, {key: chosen[key] for key in chosen if key not in appended})
-    choices.known_choices |= {key: each for key, each in appended.items() if isinstance(each, str)}
+    choices.announce(chosen)
     try:
         with warnings.catch_warnings(action="ignore"):
             listed, _ = _create_defaults_list(user, _root(user, appended), choices, False, True)

@@ -13,6 +13,7 @@ from lpf_cli.cli.key_help import DEFAULT_CHOICES
 from lpf_cli.cli.overrides import with_numbers
 from lpf_cli.cli.sweep_lines import SWEEPER
 from lpf_cli.cli.user_config import File, Pick, UserConfig, not_from_files
+from lpf_cli.cli.yaml_file import read_yaml
 from lpf_cli.config.interpolation import mentioned
 from lpf_cli.config.schema import Config
 from lpf_cli.keys.declaration import fields_of
@@ -74,6 +75,11 @@ class _Merge:
                 layers.variables[top] = file.path
             self._add(file, values)
         layers.values = cast(Settings, OmegaConf.to_container(self._config))
+        for group in DEFAULT_CHOICES:
+            section = layers.values.get(group) or {}
+            if isinstance(section, dict) and "name" not in section:  # No file says what it is.
+                usual = read_yaml(self._user.default_option(group)).values
+                layers.values[group] = cast(Settings, with_numbers(group, usual)) | section
         layers.own = {key: v for key, v in layers.stated.items() if not self._from[key].saved}
         return layers
 

@@ -180,7 +180,7 @@ class UserConfig(ConfigRepository):
         if pin := _PIN.search(name):
             return self._pinned[int(pin[1])]
         path = self._find(name)
-        return path and self._read(path, posixpath.dirname(name))
+        return self._read(path, posixpath.dirname(name)) if path else None
 
     def _read(self, path: Path, group: str, above: tuple[Path, ...] = ()) -> File:
         """`above` has the files that build on this one."""
@@ -198,7 +198,7 @@ class UserConfig(ConfigRepository):
             raise InputError(f"{path}: defaults must be a list, as in Hydra.")
         listed = [self._entry(file, entry, is_whole, above) for entry in entries or []]
         if file.is_option and not is_whole and entries is None and not file.built_in:
-            listed.append(self._built_in_below(file))
+            listed.append(self._built_in_below(file, is_shared=bool(above)))
         listed += ["_self_"] * ("_self_" not in listed)
         if is_whole and not file.is_option:
             # As a file of their own beside `_self_`, these choices take its place in the order.
@@ -261,17 +261,22 @@ class UserConfig(ConfigRepository):
             base.package = base.group.replace("/", ".") or GLOBAL
         return self.pin(base, name) + at + package
 
-    def _built_in_below(self, file: File) -> str | None:
-        """A user's option starts from the built-in one that it names or shadows."""
+    def _built_in_below(self, file: File, is_shared: bool) -> str | None:
+        """A user's option starts from the built-in one that it names or shadows.
+
+        Else it starts from the default, unless it only holds keys that other options share.
+        """
         group, stem = file.group.partition("/")[0], file.path.stem
-        if file.package not in (None, group):
-            return None
-        built_in = _yaml_files(self.conf / group)
         named = stem if group == "regime" else str(file.values.get("name", stem))
+        path = _yaml_files(self.conf / group).get(named)
+        if file.package not in (None, group) or (is_shared and path is None):
+            return None
         if group == "regime":
             file.values.setdefault("name", stem)
-        path = built_in.get(named, built_in[DEFAULT_CHOICES[group]])
-        return self.pin(self._read(path, group))
+        return self.pin(self._read(path or self.default_option(group), group))
+
+    def default_option(self, group: str) -> Path:
+        return self.conf / group / f"{DEFAULT_CHOICES[group]}.yaml"
 
     def _named_choices(self, file: File) -> File:
         """Take `filter: pf` and its like out of a file's keys, and make overrides of them."""

@@ -6,12 +6,13 @@ import importlib.util
 import operator
 import re
 from contextlib import suppress
+from typing import cast
 
 from hydra.core.utils import setup_globals
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from lpf_cli.keys.dotted import Settings, flatten, merged, set_key, without
+from lpf_cli.keys.dotted import Settings, each_text, flatten, merged, set_key, without
 from lpf_cli.messages.errors import InputError
 
 _REFERENCE = re.compile(r"\$\{(\w+(?:\.\w+)*)\}")
@@ -78,7 +79,9 @@ class Interpolator:
                 if not interpolates(found := _at(known, named[1])):
                     return copy.deepcopy(found)
         try:
-            config = OmegaConf.create(_within_reach(key, known))
+            # Hydra's resolver needs its global state, so its few keys come with the context.
+            near = each_text(_within_reach(key, known), lambda s: s.replace("${hydra:", "${hydra."))
+            config = OmegaConf.create(cast(Settings, near))
             OmegaConf.copy_cache(self._remembered, config)
             found = OmegaConf.select(config, key, throw_on_missing=True)
             if OmegaConf.is_config(found):

@@ -1,12 +1,11 @@
 """A config as text. Stored configs are plain data: reading one resolves and imports nothing."""
 
 import re
-from collections.abc import Callable
 
 import yaml
 
 from lpf_cli.config.schema import Config
-from lpf_cli.keys.dotted import Settings, set_key
+from lpf_cli.keys.dotted import Settings, each_text, set_key
 from lpf_cli.keys.numerals import NUMERAL
 from lpf_cli.keys.parsing import build, plain
 from lpf_cli.legacy.translation import Translation, translated, unwritten
@@ -23,7 +22,7 @@ _Dumper.add_implicit_resolver("tag:yaml.org,2002:float", NUMERAL, None)
 def to_yaml(config: Config) -> str:
     """Without the output folder, so that running it again makes a new result."""
     values = {k: v for k, v in plain(config).items() if k not in ("out", "overwrite")}
-    return yaml.dump(_each_text(values, escape), None, _Dumper, sort_keys=False, allow_unicode=True)
+    return yaml.dump(each_text(values, escape), None, _Dumper, sort_keys=False, allow_unicode=True)
 
 
 def is_stored(values: Settings) -> bool:
@@ -44,7 +43,7 @@ def warn_if_outdated(text: str, source: object) -> None:
 
 def _updated(text: str, source: object, changes: Settings) -> Translation:
     try:
-        values = _each_text(yaml.safe_load(text), _unescape)
+        values = each_text(yaml.safe_load(text), _unescape)
     except yaml.YAMLError:
         values = None
     if not isinstance(values, dict) or not {"model", "obs", "filter", "jitter"} <= values.keys():
@@ -63,11 +62,3 @@ def escape(text: str) -> str:
 
 def _unescape(text: str) -> str:
     return re.sub(r"(\\*)\1\\\$\{", r"\1${", text)
-
-
-def _each_text(value: object, change: Callable[[str], str]) -> object:
-    if isinstance(value, dict):
-        return {name: _each_text(item, change) for name, item in value.items()}
-    if isinstance(value, list):
-        return [_each_text(item, change) for item in value]
-    return change(value) if isinstance(value, str) else value

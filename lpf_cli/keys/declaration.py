@@ -1,7 +1,6 @@
 """Declaring keys, as the fields of a dataclass."""
 
 import dataclasses
-import functools
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
@@ -9,6 +8,8 @@ from lpf_cli.keys.dotted import Settings
 
 T = TypeVar("T")
 Field: TypeAlias = "dataclasses.Field[object]"
+_FIELDS: dict[type, dict[str, Field]] = {}
+"""Each job of a sweep asks for them hundreds of times."""
 
 
 class Rule(NamedTuple):
@@ -104,10 +105,11 @@ def mirror(of: str, meaning: str, needs: Needs | None = None) -> Settings:
     return dataclasses.field(default_factory=dict, metadata=metadata)
 
 
-@functools.cache
 def fields_of(cls: type) -> Mapping[str, Field]:
     """A section's keys. What a part works out for itself (`init=False`) is not among them."""
-    return {field.name: field for field in dataclasses.fields(cls) if field.init}
+    if cls not in _FIELDS:
+        _FIELDS[cls] = {field.name: field for field in dataclasses.fields(cls) if field.init}
+    return _FIELDS[cls]
 
 
 def fields_on_path(config: object, dotted: str) -> Iterator[Field]:

@@ -1,6 +1,6 @@
 """Nested dicts, addressed by dotted keys."""
 
-from collections.abc import Container
+from collections.abc import Callable, Container
 from typing import Any
 
 Settings = dict[str, Any]
@@ -49,3 +49,11 @@ def merged(below: Settings, above: Settings) -> Settings:
         if isinstance(value, dict) and isinstance(below.get(name), dict):
             both[name] = merged(below[name], value)
     return both
+
+
+def each_text(value: object, change: Callable[[str], str]) -> object:
+    if isinstance(value, dict):
+        return {name: each_text(item, change) for name, item in value.items()}
+    if isinstance(value, list):
+        return [each_text(item, change) for item in value]
+    return change(value) if isinstance(value, str) else value

@@ -76,7 +76,7 @@ def _expected(kind: object) -> str:
     if origin is tuple:
         return f"{_expected(options[0])} or a list of them"
     if origin is not None:
-        return " or ".join(map(_expected, options))
+        return " or ".join(dict.fromkeys(" or ".join(map(_expected, options)).split(" or ")))
     names: dict[object, str] = {
         int: "a whole number",
         float: "a number",
