@@ -184,7 +184,7 @@ SAME = {
     "a folder may have a key's name": ({"out/config.yaml": "seed: 1"}, "-cd . out=x", "out=x"),
     "an option follows another": (
         {
-            "config.yaml": "defaults:\n- optional best: ${model}_${filter}\n- _self_\nmodel: linear",
+            "config.yaml": "defaults:\n- optional best: ${model}_${filter}\nmodel: linear",
             "best/linear_pf.yaml": GLOBAL + "seed: 9",
         },
         "-cd . filter=pf",

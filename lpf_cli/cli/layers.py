@@ -9,12 +9,12 @@ from omegaconf import MISSING, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from lpf_cli.cli.defaults_list import Order
+from lpf_cli.cli.interpolation import mentioned
 from lpf_cli.cli.key_help import DEFAULT_CHOICES
 from lpf_cli.cli.overrides import with_numbers
 from lpf_cli.cli.sweep_lines import SWEEPER
 from lpf_cli.cli.user_config import File, Pick, UserConfig, not_from_files
 from lpf_cli.cli.yaml_file import read_yaml
-from lpf_cli.config.interpolation import mentioned
 from lpf_cli.config.schema import Config
 from lpf_cli.keys.declaration import fields_of
 from lpf_cli.keys.dotted import Settings, flatten, merged, nested, without
@@ -121,7 +121,7 @@ class _Merge:
             option |= values.get(group, {}) if other.group.partition("/")[0] == group else {}
         declared = fields_of(Config)[group]
         kind = declared.metadata.get("kinds", {}).get(option.get("name"), declared.type)
-        known = fields_of(kind) if is_dataclass(kind) else {}
+        known = fields_of(kind) if isinstance(kind, type) and is_dataclass(kind) else {}
         # Any key may suit a user's class, though hardly one that was meant for a built-in part.
         was_custom = not self._user.is_built_in(group, pick.option)
         return {
