@@ -311,9 +311,11 @@ def test_a_path_is_interpolated_on_the_command_line_as_in_a_file(tmp_path, text,
         assert configs("model=lorenz96", "filter=etkf", *words)[0].out == tmp_path / meant
 
 
-def test_a_run_goes_to_its_interpolated_folder(tmp_path):
+def test_a_run_and_its_forecast_go_to_their_interpolated_folders(lpf, tmp_path):
     result = lpf_cli.run("model=linear filter=etkf cycles=2 out=runs/${filter.name}_${seed}")
     assert result.path.parent == tmp_path / "runs" / "etkf_0"
+    assert lpf("forecast runs/etkf_0 cycles=2 out=ahead_${seed}")[0] == 0
+    assert lpf_cli.load("ahead_0").cycles == 2
 
 
 def test_the_jobs_of_a_sweep_share_one_moment():

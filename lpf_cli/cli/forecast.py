@@ -6,13 +6,16 @@ import shutil
 from argparse import Namespace
 from pathlib import Path
 from threading import Event
+from typing import cast
 
 from lpf_cli.cli import single
+from lpf_cli.cli.interpolation import Interpolator
 from lpf_cli.cli.overrides import parse
 from lpf_cli.cli.ranks import team_for
 from lpf_cli.config.schema import Config
+from lpf_cli.config.storage import escape
 from lpf_cli.experiment.setup import prepare
-from lpf_cli.keys.dotted import Settings
+from lpf_cli.keys.dotted import Settings, each_text, flatten, nested
 from lpf_cli.messages.errors import InputError, remark
 from lpf_cli.results.checkpoint import read_checkpoint
 from lpf_cli.results.files import replacing
@@ -51,6 +54,9 @@ def _config(source: Path, changes: Settings) -> Config:
         remark(f"{source} is unfinished. The forecast starts after its cycle {cycle}.")
     free = {"filter": {"name": "free"}, "forecast_from": str(source / CHECKPOINT)}
     unset = {"initial": None, "spinup": None, "study": None, "parallel": "none"}
+    # The run's own values are plain data, whatever they hold.
+    context = cast(Settings, each_text(stored.config, escape))
+    changes = flatten(Interpolator().resolved(nested(changes), context))
     return single.read_config(source, stored, free | unset | changes)
 
 

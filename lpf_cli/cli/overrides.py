@@ -15,7 +15,7 @@ from hydra.errors import HydraException
 from lpf_cli.config.schema import CODE_KEYS, Config
 from lpf_cli.config.storage import escape
 from lpf_cli.keys.declaration import fields_of
-from lpf_cli.keys.dotted import Settings
+from lpf_cli.keys.dotted import Settings, each_text
 from lpf_cli.keys.numerals import NUMERAL, Numeral, number
 from lpf_cli.messages.errors import InputError
 
@@ -172,7 +172,7 @@ def parse(
                 "mark as a point."
             )
         # An option's name is a label, even if it is made of digits.
-        values = [with_numbers(LABELS[0] if is_group(key) else key, value) for value in values]
+        values = [each_text(v, str) if is_group(key) else with_numbers(key, v) for v in values]
         if word.startswith("+") and key in settings and is_group(key):
             values = [_listed(old) + _listed(new) for old in settings[key] for new in values]
         settings[key] = values

@@ -101,7 +101,7 @@ class Config:
     seed: int = key(0, "seed of the truth, the observations and the filter", at_least(0))
     spinup: int | None = key(None, "cycles left out of time means; null: half", at_least(0))
     presets: Literal["auto", "adaptive"] = key(
-        "auto", "a filter's unset keys: auto takes tuned values where they suit, adaptive never"
+        "auto", "auto: tuned filter settings where they suit; adaptive: adaptive ones always"
     )
     rescue: bool = key(True, "rescue and replace states that leave the physical range")
     truth: Path | None = key(None, "a file or glob pattern with the truth at cycles 0, 1, 2, …")
