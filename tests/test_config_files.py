@@ -225,6 +225,9 @@ def test_files_mean_what_these_words_do(case):
         ({"site/a.yaml": "seed: 1"}, "+site=a", "# @package _global_"),
         ({"site/north.yaml": ""}, "+site=nort", "Did you mean 'north'"),
         ({"site/a.yaml": "n: 3"}, "+site=a seed=${site.n} site.m=2", "no key 'site.m'"),
+        ({"config.yaml": "a: &a [*a]"}, "", "alias inside its own anchor"),
+        ({"config.yaml": "defaults: ['': a]"}, "", "each line of defaults"),
+        ({}, "hydra=3", "hydra is not used"),
         ({}, "+experiment=", "There is no experiment="),
         ({}, "~seed", "removes nothing"),
         ({}, "out=runs/${sed}", "'sed' not found"),
@@ -363,10 +366,13 @@ def test_adaptive_presets_are_alike_whatever_was_tuned(words):
     assert config_of(words, "presets=adaptive filter.radius=4").filter.radius == 4
 
 
-def test_a_saved_config_takes_other_presets_only_when_asked():
-    words = "model=lorenz96 filter=letkf filter.relaxation=0.1"
+def test_a_saved_config_takes_other_presets_only_when_asked(run):
+    words = "model=lorenz96 filter=letkf filter.relaxation=0.1 cycles=2"
     tuned, adaptive = config_of(words), config_of(words, "presets=adaptive")
     write({"tuned.yaml": to_yaml(tuned), "adaptive.yaml": to_yaml(adaptive)})
     assert config_of("--config adaptive.yaml") == adaptive
     assert config_of("--config tuned.yaml presets=adaptive") == adaptive
     assert config_of("--config adaptive.yaml presets=auto") == tuned
+    # A run stores what its `auto` keys came to.
+    stored = run(words, "presets=adaptive").path.with_name("config.yaml")
+    assert config_of(f"--config {stored} presets=auto") == tuned

@@ -1,5 +1,6 @@
 """One job's config: the files, the typed keys, the presets and the interpolations, in turn."""
 
+import copy
 import functools
 import os
 from collections.abc import Collection
@@ -108,8 +109,8 @@ class Composer:
                 raise InputError(f"~{key} removes nothing: it is no key of a file. Leave it out.")
         above: Settings = {}
         for key, value in keys.items():
-            set_key(above, key, value)
-        values = without(merged(without(layers.values, removed), above), ())
+            set_key(above, key, copy.deepcopy(value))
+        values = merged(without(layers.values, removed), above)
         typed = dict(chosen) | flatten(keys)
         stated, own = (without(each, removed) | typed for each in (layers.stated, layers.own))
         return _Draft(layers, values, stated, own)

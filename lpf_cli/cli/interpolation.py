@@ -12,7 +12,7 @@ from hydra.core.utils import setup_globals
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from lpf_cli.keys.dotted import Settings, each_text, flatten, merged, set_key, without
+from lpf_cli.keys.dotted import Settings, each_text, flatten, merged, set_key
 from lpf_cli.messages.errors import InputError
 
 _REFERENCE = re.compile(r"\$\{(\w+(?:\.\w+)*)\}")
@@ -66,7 +66,7 @@ class Interpolator:
 
     def resolved(self, values: Settings, context: Settings) -> Settings:
         """A copy of `values`, which may refer to each other and to the keys of `context`."""
-        known, result = merged(context, values), without(values, ())
+        known, result = merged(context, values), copy.deepcopy(values)
         for key, value in flatten(values).items():
             if interpolates(value):
                 set_key(result, key, self._value(key, value, known))

@@ -159,7 +159,7 @@ def parse(
                 "Use --config FILE." if word.endswith((".yaml", ".yml")) else "Write KEY=VALUE."
             )
             raise InputError(f"'{word}' is not a setting. {advice}")
-        if key.startswith(("hydra.", "hydra/")):
+        if re.match(r"hydra($|[./])", key):
             if not key[6:].startswith("launcher"):
                 raise InputError(f"{key} is not used. Set out= for the folder, and -m to sweep.")
             launcher.append(word)

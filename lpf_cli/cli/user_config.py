@@ -214,12 +214,12 @@ class UserConfig(ConfigRepository):
         if isinstance(entry, str):
             is_plain = entry == "_self_" or "${" in entry
             return entry if is_plain else self._included(file, str(entry), above)
-        if not isinstance(entry, dict) or len(entry) != 1:
+        if not isinstance(entry, dict) or len(entry) != 1 or not str(*entry).strip("/ "):
             raise InputError(
                 f"{file.path}: each line of defaults is `- FILE` or `- GROUP: OPTION`."
             )
         ((key, value),) = entry.items()
-        *keywords, group = str(key).split() or [""]
+        *keywords, group = str(key).split()
         name = group.lstrip("/")
         if name.partition("/")[0] == "hydra":
             raise InputError(f"{file.path}: {not_from_files(name)}")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import yaml
 
-from lpf_cli.keys.dotted import Settings
+from lpf_cli.keys.dotted import Settings, each_text
 from lpf_cli.keys.numerals import NUMERAL, Numeral
 from lpf_cli.messages.errors import InputError
 from lpf_cli.readers.encoding import encoding_of
@@ -58,11 +58,14 @@ def read_yaml(path: Path) -> YamlFile:
     text = re.sub(r"(?m)(?<=[:-])[\t\xa0]+|[ \t\xa0\x1a]+$|[\t\xa0]+(?=#)", " ", text)
     try:
         values = yaml.load(text, _Loader)
+        each_text(values, str)  # A walk through all of it, which ends unless it holds itself.
+    except RecursionError:
+        raise InputError(f"{path} has an alias inside its own anchor. Move it out.") from None
     except (yaml.YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         reason = getattr(error, "problem", None) or str(error).partition("\n")[0]
         place = f", line {mark.line + 1}" if mark else ""
-        raise InputError(f"{path}{place}: {reason}. {_MEND}") from None
+        raise InputError(f"{path}{place}: {reason.removeprefix('but ')}. {_MEND}") from None
     if not isinstance(values, dict | None):
         raise InputError(
             f"{path} holds {'a list' if isinstance(values, list) else 'no keys'}. {_MEND}"

@@ -81,7 +81,8 @@ def every_key(conf: Path, model: str, name: str) -> set[str]:
     """The keys that the presets of a filter set, in one set-up or another."""
     entries = (_read(conf, "tuned", f"{model}_{name}") or {}).get("tuned_for", [])
     tuned = [key for entry in entries for key in flatten(entry) if key.startswith("filter.")]
-    return {*tuned, *adaptive(conf, model, name)}
+    # A run stores where its taper starts, which follows from how the blocks were chosen.
+    return {*tuned, *adaptive(conf, model, name), "filter.taper_from"}
 
 
 def for_jitter(conf: Path, model: str, name: str) -> Settings:
