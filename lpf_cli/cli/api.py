@@ -106,7 +106,14 @@ def _word(key: str, value: object, lend: Callable[[object], str]) -> str:
         if key not in ("model", "filter", *CODE_KEYS):
             raise InputError(f"{key} cannot be code: only model, filter and obs.operator can.")
         return f"{key}={lend(value)}"
-    return f"{key}={show(value.tolist() if isinstance(value, np.ndarray) else value)}"
+    return f"{key}={_typed(value.tolist() if isinstance(value, np.ndarray) else value)}"
+
+
+def _typed(value: object) -> str:
+    """As `show`, but 2.0 stays a float."""
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(_typed, value))}]"
+    return str(value) if isinstance(value, float) else show(value)
 
 
 def _values(key: str, values: object, lend: Callable[[object], str]) -> list[object]:

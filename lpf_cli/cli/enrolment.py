@@ -15,7 +15,8 @@ from lpf_cli.config.storage import to_yaml
 from lpf_cli.experiment.disk import check_disk, snapshot_bytes
 from lpf_cli.experiment.inputs import digests, named_digests
 from lpf_cli.experiment.setup import prepare
-from lpf_cli.keys.dotted import Settings
+from lpf_cli.keys.dotted import Settings, flatten
+from lpf_cli.keys.parsing import plain
 from lpf_cli.messages.errors import InputError, remark
 from lpf_cli.results.comparison import show
 from lpf_cli.results.folder import JOBS, claim, make_room, write_text
@@ -101,7 +102,16 @@ def _add(
     record.note_command(command)
     record.save(folder)
     write_text(folder / JOBS, "".join(f"{name}\n" for name in [*held.configs, *names]))
-    if note := unswept_note([*held.configs.values(), *(job.config for job in jobs)], record.swept):
+    if note := _unswept(new, list(held.configs.values()), record.swept):
         remark(note)
     check_disk(folder, [each.snapshot_bytes for each in new])
     return names
+
+
+def _unswept(new: list[Checked], held: list[Config], swept: list[str]) -> str:
+    if not held:
+        return unswept_note([each.job.config for each in new], swept)
+    # A job that has run stores what it made of `auto`, which is no difference in the settings.
+    asked, made = (flatten(plain(config)) for config in (new[0].job.config, new[0].settled))
+    left_open = [key for key in made if key.startswith("filter.") and asked[key] != made[key]]
+    return unswept_note([*held, *(each.settled for each in new)], [*swept, *left_open])
