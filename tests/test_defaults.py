@@ -33,7 +33,7 @@ L96 = "model=lorenz96 filter=letkf"
         (f"{L96} particles=7", "auto"),
         (f"{L96} truth_model.forcing=9", "auto"),
         ("model=lorenz96 filter=etkf model.size=400", "auto"),
-        ("model=lorenz96 filter=ienks model.dt=0.02 obs=grid20 obs.every=20 obs.sigma=.71", 1.015),
+        (f"{L96} filter=ienks model.size=80 obs=grid40 obs.every=2 obs.noise=laplace", 1.035),
         ("model=kuramoto_sivashinsky filter=letkf", "auto"),
         ("filter=letkf obs=grid32", 1.09),
         ("filter=letkf obs=strip", "auto"),
@@ -140,9 +140,9 @@ def test_a_calibrated_filter_stays_near_the_one_without_inflation(run):
 
 
 def test_the_choices_are_stored_and_survive_a_resume(run, lpf):
-    words = f"{L96} particles=10 model.start_spread=null snapshots.every=1 cycles="
-    whole, part = run(f"{words}8"), run(f"{words}3")
-    assert lpf("resume", part.path.parent, "cycles=8")[0] == 0
+    words = f"{L96} particles=14 model.start_spread=null snapshots.every=1 cycles="
+    whole, part = run(f"{words}12"), run(f"{words}8")
+    assert lpf("resume", part.path.parent, "cycles=12")[0] == 0
     assert_same(whole, lpf_cli.load(part.path))
     assert whole["diagnostics/radius"][-1, 0] > whole["diagnostics/radius"][0, 0]
     assert whole.config["filter"]["regions"] == whole["diagnostics/inflation"].shape[1] == 20
