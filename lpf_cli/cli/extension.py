@@ -4,8 +4,9 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from lpf_cli.cli.compose import Job
+from lpf_cli.cli.composer import Job
 from lpf_cli.cli.single import read_config
+from lpf_cli.config.inert import lacking
 from lpf_cli.config.schema import Config
 from lpf_cli.keys.dotted import flatten
 from lpf_cli.keys.parsing import plain
@@ -64,7 +65,13 @@ def remark_on_additions(record: SweepRecord, added: list[Job]) -> None:
     earlier = list(record.given.values())
     always = [key for key in (earlier or [{}])[0] if all(key in job for job in earlier)]
     kept = {*NOT_IN_THE_RESULT, *(key for job in added for key in (*job.given, *job.own))}
-    if dropped := [key for key in always if key not in kept]:
+    apply = {
+        key
+        for job in added
+        for key in (*plain(job.config), *flatten(plain(job.config)))
+        if key in always and not lacking(job.config, key)
+    }
+    if dropped := [key for key in always if key in apply - kept]:
         remark(
             f"The sweep's jobs were given {', '.join(dropped)}, and the new ones are not. Its "
             f"last command was: {record.commands[-1]['command']}"
