@@ -114,4 +114,4 @@ def _unswept(new: list[Checked], held: list[Config], swept: list[str]) -> str:
     # A job that has run stores what it made of `auto`, which is no difference in the settings.
     asked, made = (flatten(plain(config)) for config in (new[0].job.config, new[0].settled))
     left_open = [key for key in made if key.startswith("filter.") and asked[key] != made[key]]
-    return unswept_note([*held, *(each.settled for each in new)], [*swept, *left_open])
+    return unswept_note([*held, *(each.settled for each in new)], [*swept, *left_open, "out"])
