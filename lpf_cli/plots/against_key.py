@@ -1,5 +1,6 @@
 """The time-mean score against a swept key, with a line or a panel for each other key."""
 
+from collections import Counter
 from typing import NamedTuple, TypedDict
 
 import matplotlib as mpl
@@ -9,9 +10,17 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
-from lpf_cli.plots.arrangement import Panel, setting, values_of
-from lpf_cli.plots.key_axis import CHARACTER_INCHES, KeyAxis, short
-from lpf_cli.plots.sheet import WIDE_RANGE, is_leftmost, notes_on, score_label, sheet, width_for
+from lpf_cli.plots.arrangement import Panel, setting, shortened, values_of
+from lpf_cli.plots.key_axis import KeyAxis
+from lpf_cli.plots.sheet import (
+    CHARACTER_INCHES,
+    WIDE_RANGE,
+    is_leftmost,
+    notes_on,
+    score_label,
+    sheet,
+    width_for,
+)
 from lpf_cli.plots.style import COLOURS, log_axis
 from lpf_cli.results.analysis import Analysis
 from lpf_cli.results.columns import HIGHER_IS_BETTER
@@ -24,6 +33,8 @@ LEGEND_LINE = 0.16
 
 class Line(NamedTuple):
     label: str
+    kin: str
+    """The label whose colour it has. A level has that of the line that it belongs to."""
     points: list[Point]
 
 
@@ -40,12 +51,13 @@ def against_key(
     axis, score = KeyAxis(points, x), analysis.columns[points[0].score].score
     lines = [_lines(panel, axis) for panel in panels]
     looks = _looks(lines)
-    labels = _legend_labels(list(looks))
+    named = {line.label: line for own in lines for line in own if line.label}
+    title, entries = _legend_labels(list(named)) if named else ("", [])
     width = width_for(len(panels), size)
-    entry = 0.45 + CHARACTER_INCHES * max(map(len, labels[1]), default=0)
-    rows = -(-len(looks) // max(1, int(width / entry))) if any(looks) else 0
+    entry = 0.35 + 0.85 * CHARACTER_INCHES * max(map(len, entries), default=0)
+    rows = -(-len(named) // max(1, int(width / entry)))
     notes = notes_on(analysis, points, "with bars of", _marks(points))
-    figure, grid = sheet(len(panels), notes, size, LEGEND_LINE * (rows + bool(labels[0])))
+    figure, grid = sheet(len(panels), notes, size, LEGEND_LINE * (rows + bool(title)))
 
     worse = 0.0 if score in HIGHER_IS_BETTER else 1.0
     for axes, panel, own in zip(grid, panels, lines, strict=True):
@@ -63,16 +75,12 @@ def against_key(
     for axes, own in zip(grid, lines, strict=True):
         _mark_losses(axes, own, axis, looks, worse)
     if rows:
-        handles = {
-            line.label: _handle(line, axis, looks[line.label]) for own in lines for line in own
-        }
-        columns = -(-len(looks) // rows)
         figure.legend(
-            handles.values(),
-            labels[1],
-            title=labels[0] or None,
+            [_handle(line, axis, looks[label]) for label, line in named.items()],
+            entries,
+            title=title or None,
             loc="outside upper center",
-            ncols=columns,
+            ncols=-(-len(named) // rows),
             fontsize=7,
             title_fontsize=7,
             columnspacing=1.2,
@@ -90,21 +98,25 @@ def _lines(panel: Panel, axis: KeyAxis) -> list[Line]:
     for point in sorted(panel.points, key=lambda p: order[p.group.text(panel.key)]):
         level = point.group.text(axis.key) if axis.at(point) is None else None
         parts.setdefault((point.place.get(panel.key, ""), level), []).append(point)
-    lines = []
-    for (_, level), points in parts.items():
-        words = [setting(points, panel.key), setting(points, axis.key) if level else ""]
-        lines.append(Line(", ".join(filter(None, words)), points))
+    lines, levels = [], Counter(value for value, level in parts if level)
+    for (value, level), points in parts.items():
+        own = setting(points, panel.key)
+        label = ", ".join(filter(None, [own, setting(points, axis.key) if level else ""]))
+        lines.append(Line(label, own if levels[value] == 1 else label, points))
     return lines
 
 
 def _looks(lines: list[list[Line]]) -> dict[str, Look]:
     """The same label looks the same in every panel. Many take their colours from one ramp."""
-    labels = list(dict.fromkeys(line.label for own in lines for line in own))
-    ramp = mpl.colormaps["viridis"](np.linspace(0, 0.9, len(labels)))
-    colours = COLOURS if len(labels) <= len(COLOURS) else [tuple(colour) for colour in ramp]
+    kin = {line.label: line.kin for own in lines for line in own}
+    ranks = {label: rank for rank, label in enumerate(dict.fromkeys(kin.values()))}
+    ramp = mpl.colormaps["viridis"](np.linspace(0, 0.9, len(ranks)))
+    colours = COLOURS if len(ranks) <= len(COLOURS) else [tuple(colour) for colour in ramp]
     return {
-        label: Look(color=colours[k], marker=MARKERS[k % len(MARKERS)], markersize=3.5)
-        for k, label in enumerate(labels)
+        label: Look(
+            color=colours[ranks[k]], marker=MARKERS[ranks[k] % len(MARKERS)], markersize=3.5
+        )
+        for label, k in kin.items()
     }
 
 
@@ -117,9 +129,10 @@ def _handle(line: Line, axis: KeyAxis, look: Look) -> Line2D:
 def _legend_labels(labels: list[str]) -> tuple[str, list[str]]:
     """A title and the entries. A key that all share is said once."""
     keys, _, values = zip(*(label.partition("=") for label in labels), strict=True)
-    if len(set(keys)) == 1 and all(values):
-        return keys[0], list(map(short, values))
-    return "", [label or "the others" for label in labels]
+    names = shortened(list(values))
+    if len(set(keys)) == 1 and all(names):
+        return keys[0], names
+    return "", [f"{key}={name}".removesuffix("=") for key, name in zip(keys, names, strict=True)]
 
 
 def _marks(points: list[Point]) -> list[str]:

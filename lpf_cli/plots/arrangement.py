@@ -1,7 +1,9 @@
 """Which swept key goes along x, which gives the lines, and which the panels."""
 
 import math
+import os
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import NamedTuple
 
 from lpf_cli.messages.errors import InputError
@@ -10,6 +12,7 @@ from lpf_cli.results.points import Point
 
 SMALLEST, LARGEST = 1.0, 50.0
 """Of a figure's sides, in inches."""
+LONGEST_NAME = 28
 
 
 @dataclass
@@ -49,6 +52,15 @@ def values_of(points: list[Point], key: str) -> list[str]:
     """Numbers in order, then names, then "" if some point lacks the key."""
     numbers = {point.group.text(key): point.group.number(key) for point in points}
     return sorted(numbers, key=lambda v: (not v, numbers[v] is None, numbers[v] or 0, natural(v)))
+
+
+def shortened(values: list[str]) -> list[str]:
+    """Paths without the folder that they share, and anything long by its end."""
+    folders = [value.split(os.sep)[:-1] for value in values if os.sep in value]
+    shared = takewhile(lambda names: len(set(names)) == 1, zip(*folders, strict=False))
+    folder = "".join(names[0] + os.sep for names in shared)
+    values = [value.removeprefix(folder) for value in values]
+    return [v if len(v) <= LONGEST_NAME else "…" + v[1 - LONGEST_NAME :] for v in values]
 
 
 def numbers_of(points: list[Point], key: str) -> list[float]:
@@ -101,14 +113,15 @@ def arranged(
         return is_numeric(points, key), key == "filter" and not numbers, len(values_of(points, key))
 
     key = min((key for key in reversed(keys) if key != y), key=merit)
-    parts: dict[str, list[Point]] = {value: [] for value in values_of(points, key)}
+    values = values_of(points, key)
+    parts: dict[str, list[Point]] = {value: [] for value in values}
     for point in points:
         parts.setdefault(point.place.get(key, ""), []).append(point)
-    return [
-        panel
-        for part in filter(None, parts.values())
-        for panel in arranged(part, x, y, (*title, *filter(None, [setting(part, key)])))
-    ]
+    names, panels = dict(zip(values, shortened(values), strict=True)), []
+    for value, part in parts.items():
+        label = f"{key}={names[value]}" if value else setting(part, key) if part else ""
+        panels += arranged(part, x, y, (*title, label) if label else title) if part else []
+    return panels
 
 
 def setting(points: list[Point], key: str) -> str:

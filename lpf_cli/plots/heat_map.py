@@ -10,8 +10,8 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from lpf_cli.plots.arrangement import Panel, values_of
-from lpf_cli.plots.key_axis import name_ticks, short
+from lpf_cli.plots.arrangement import Panel, shortened, values_of
+from lpf_cli.plots.key_axis import name_ticks
 from lpf_cli.plots.sheet import WIDE_RANGE, inches_across, key_label, notes_on, score_label, sheet
 from lpf_cli.plots.style import plain_ticks
 from lpf_cli.results.analysis import Analysis
@@ -103,8 +103,8 @@ def _draw(
     axes.pcolormesh(*edges, values, cmap=colours.cmap, zorder=0).set_norm(colours.norm)
     name_ticks(axes, columns, width)
     step = int(CELL_HEIGHT * len(rows) / height) + 1
-    axes.set_yticks(range(0, len(rows), step), [short(row) or "–" for row in rows[::step]])
-    axes.set(title=panel.title, xlabel=key_label(x), ylabel=panel.key)
+    axes.set_yticks(range(0, len(rows), step), [row or "–" for row in shortened(rows)[::step]])
+    axes.set(title=panel.title, xlabel=key_label(x, axes), ylabel=panel.key)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
 

@@ -4,17 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from lpf_cli.plots.arrangement import is_numeric, numbers_of, values_of
-from lpf_cli.plots.sheet import inches_across, key_label
+from lpf_cli.plots.arrangement import is_numeric, numbers_of, shortened, values_of
+from lpf_cli.plots.sheet import CHARACTER_INCHES, inches_across, key_label
 from lpf_cli.results.points import Point
-
-CHARACTER_INCHES = 0.065
-LONGEST_NAME = 28
-
-
-def short(value: str) -> str:
-    """A path is known by its end."""
-    return value if len(value) <= LONGEST_NAME else "…" + value[1 - LONGEST_NAME :]
 
 
 def is_logarithmic(numbers: np.ndarray) -> bool:
@@ -31,7 +23,7 @@ def is_logarithmic(numbers: np.ndarray) -> bool:
 
 def name_ticks(axes: Axes, names: list[str], inches: float) -> None:
     """At 0, 1, 2, …, and slanted if they would touch."""
-    labels = [short(name) or "–" for name in names]
+    labels = [name or "–" for name in shortened(names)]
     if CHARACTER_INCHES * (max(map(len, labels)) + 1) * len(labels) < inches:
         axes.set_xticks(range(len(labels)), labels)
     else:
@@ -54,7 +46,7 @@ class KeyAxis:
     def dress(self, axes: Axes) -> None:
         if not self.is_numeric:
             name_ticks(axes, self._names, inches_across(axes))
-            axes.set(xlim=(-0.5, len(self._names) - 0.5), xlabel=key_label(self.key))
+            axes.set(xlim=(-0.5, len(self._names) - 0.5), xlabel=key_label(self.key, axes))
             return
         numbers = self._numbers
         if is_logarithmic(numbers):
@@ -74,4 +66,4 @@ class KeyAxis:
             kept += [k] * bool(spots[k] - spots[kept[-1]] >= least)
         axes.set_xticks(numbers[kept], [labels[k] for k in kept])
         axes.xaxis.set_minor_locator(NullLocator())
-        axes.set_xlabel(key_label("obs.points" if self.key == "obs" else self.key))
+        axes.set_xlabel(key_label("obs.points" if self.key == "obs" else self.key, axes))

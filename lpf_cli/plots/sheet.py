@@ -15,6 +15,8 @@ from lpf_cli.results.points import Point
 COLUMN_WIDTH = 3.4
 NOTE_POINTS, NOTE_LINE = 6, 0.1
 """A note's type size, and the inches of a line."""
+CHARACTER_INCHES = 0.065
+"""Of a digit in a label. Letters are a little narrower."""
 LEAST_PANEL = 0.8
 WIDE_RANGE = 5
 """Scores that span more than this factor get a logarithmic scale."""
@@ -28,8 +30,10 @@ _KEY_TITLES = {
 _WITH_UNITS = ("rmse", "crps", "innovation_mean", "innovation_rms")
 
 
-def key_label(key: str) -> str:
-    return f"{_KEY_TITLES[key]} ({key})" if key in _KEY_TITLES else key
+def key_label(key: str, axes: Axes) -> str:
+    """In words too, where the panel is wide enough."""
+    label = f"{_KEY_TITLES[key]} ({key})" if key in _KEY_TITLES else key
+    return label if 0.85 * CHARACTER_INCHES * len(label) < inches_across(axes) else key
 
 
 def score_label(analysis: Analysis, points: list[Point]) -> str:
