@@ -15,7 +15,7 @@ def entry() -> None:
     # and again on the way out, is a good part of a short run.
     gc.set_threshold(500_000)
     if sys.argv[1:2] == ["--warm"]:
-        from lpf_cli.cli.warm import serve
+        from lpf_cli.cli.jobs.warm import serve
 
         sys.argv[1:] = serve(int(sys.argv[2]))
     status = main()

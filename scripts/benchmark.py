@@ -11,8 +11,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ from lpf_cli.models.forecast import Course
 
 ROOT = Path(__file__).resolve().parent.parent
 RELEASE = "b440de7"
+UNFORKED_RELEASE = "9bca517"
 FLOP_PER_PARTICLE_STEP = 7.4e6
 STEPS = 10
 SGEMM = """
@@ -175,16 +177,44 @@ def first_run() -> None:
         row(f"compiling, before {name} ({cold - warm:.1f} s)", f"{cold / warm - 1:.1f}× a start")
 
 
-def against_release() -> None:
+@contextmanager
+def beside(release: str) -> Iterator[list[dict[str, str]]]:
+    """The environments in which a release and this checkout run, both compiled."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
+        archive = subprocess.check_output(["git", "-C", ROOT, "archive", release])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         sides = [{"PYTHONPATH": folder}, {"PYTHONPATH": str(ROOT)}]
         for side in sides:
             compileall.compile_dir(Path(side["PYTHONPATH"], "lpf_cli"), quiet=1)
             measure("cycles=2", side)
+        yield sides
+
+
+def against_release() -> None:
+    with beside(RELEASE) as sides:
         old, new = np.median([[measure("", side).seconds for side in sides] for _ in range(5)], 0)
     row(f"the default run ({new:.1f} s) against {RELEASE}'s", f"{new / old:.2f}×")
+
+
+def sweep_seconds(words: str, environment: dict[str, str]) -> float:
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-Pm", "lpf_cli", "run", "-m", *words.split(), f"out={out}"]
+        start = time.perf_counter()
+        subprocess.run(command, env=os.environ | environment, check=True, capture_output=True)
+        return time.perf_counter() - start
+
+
+def sweeps() -> None:
+    words = "model=lorenz96 filter=letkf cycles=40 threads=1 particles=5,10,20"
+    with beside(UNFORKED_RELEASE) as sides:
+        for side in sides:
+            sweep_seconds(words, side)
+        words += " filter.inflation=1,1.05,1.1 seed=range(3)"
+        old, new = np.median([[sweep_seconds(words, side) for side in sides] for _ in range(3)], 0)
+    row(f"27 small jobs ({new:.1f} s) against {UNFORKED_RELEASE}'s", f"{new / old:.2f}×")
+    words = "model=lorenz96 filter=letkf cycles=5 threads=1"
+    few, many = (sweep_seconds(f"{words} seed=range({n})", {}) / n for n in (100, 1000))
+    row(f"a job among 1,000 ({many:.2f} s) against one among 100", f"{many / few:.2f}×")
 
 
 def growth() -> None:

@@ -6,8 +6,8 @@ import pytest
 from helpers import config_of
 
 import lpf_cli
-from lpf_cli.cli import composer
 from lpf_cli.cli.compose import compose
+from lpf_cli.cli.composing import composer
 from lpf_cli.cli.main import parse_run
 from lpf_cli.config.storage import from_yaml, to_yaml
 

@@ -11,9 +11,9 @@ from helpers import DATA, config_of
 
 import lpf_cli
 from lpf_cli.cli.compose import Composer
+from lpf_cli.cli.composing.overrides import combinations, parse
+from lpf_cli.cli.composing.user_config import UserConfig
 from lpf_cli.cli.key_help import CONF
-from lpf_cli.cli.overrides import combinations, parse
-from lpf_cli.cli.user_config import UserConfig
 from lpf_cli.compute.team import Team
 from lpf_cli.config import inert
 from lpf_cli.config.schema import Config
@@ -224,7 +224,7 @@ def test_a_saved_config_repeats_as_it_ran_and_in_silence(caplog, tmp_path, monke
     # As if a later release had added a key, and tuned it.
     conf = shutil.copytree(CONF, tmp_path / "conf")
     (conf / "tuned" / "linear_lpf.yaml").write_text("# @package _global_\nfilter: {max_stages: 7}")
-    monkeypatch.setattr("lpf_cli.cli.user_config.CONF", conf)
+    monkeypatch.setattr("lpf_cli.cli.composing.user_config.CONF", conf)
     (tmp_path / "old.yaml").write_text(old.replace("  max_stages: 200\n", ""))
     assert config_of("model=linear").filter.max_stages == 7
     assert config_of("--config old.yaml") == from_yaml(old, "")

@@ -7,7 +7,7 @@ import pytest
 from helpers import LPF, ROOT, assert_same, wait_for_cycles
 
 import lpf_cli
-from lpf_cli.cli import launch, warm
+from lpf_cli.cli.jobs import launch, warm
 from lpf_cli.results.folder import jobs_of
 
 PLATE = f"model={ROOT}/tests/user_models.py:Plate filter=etkf"

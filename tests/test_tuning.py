@@ -6,7 +6,7 @@ from helpers import config_of
 
 import lpf_cli
 from lpf_cli.cli import single
-from lpf_cli.cli.launch import Launcher
+from lpf_cli.cli.jobs.launch import Launcher
 from lpf_cli.config.storage import to_yaml
 from lpf_cli.messages.errors import RunError
 from lpf_cli.tuning import outcome

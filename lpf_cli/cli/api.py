@@ -11,9 +11,9 @@ import numpy as np
 
 from lpf_cli.cli import single
 from lpf_cli.cli.compose import compose
+from lpf_cli.cli.composing.overrides import is_text, parse
 from lpf_cli.cli.key_help import DEFAULT_CHOICES
 from lpf_cli.cli.main import parse_run
-from lpf_cli.cli.overrides import is_text, parse
 from lpf_cli.cli.reading import analyse
 from lpf_cli.config.schema import CODE_KEYS, Config
 from lpf_cli.keys.dotted import Settings, flatten

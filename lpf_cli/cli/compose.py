@@ -10,10 +10,10 @@ from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.utils import create_config_search_path
 from hydra.core.utils import setup_globals
 
-from lpf_cli.cli.composer import Composer, Job
-from lpf_cli.cli.defaults_list import use_hydra_1_3
-from lpf_cli.cli.overrides import combinations, parse
-from lpf_cli.cli.user_config import UserConfig
+from lpf_cli.cli.composing.composer import Composer, Job
+from lpf_cli.cli.composing.defaults_list import use_hydra_1_3
+from lpf_cli.cli.composing.overrides import combinations, parse
+from lpf_cli.cli.composing.user_config import UserConfig
 from lpf_cli.config import inert
 from lpf_cli.keys.dotted import Settings
 from lpf_cli.keys.parsing import UnknownKey, plain

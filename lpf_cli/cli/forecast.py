@@ -9,8 +9,8 @@ from threading import Event
 from typing import cast
 
 from lpf_cli.cli import single
-from lpf_cli.cli.interpolation import Interpolator
-from lpf_cli.cli.overrides import parse
+from lpf_cli.cli.composing.interpolation import Interpolator
+from lpf_cli.cli.composing.overrides import parse
 from lpf_cli.cli.ranks import team_for
 from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import escape

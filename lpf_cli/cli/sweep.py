@@ -5,10 +5,11 @@ from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
-from lpf_cli.cli import compose, enrolment, extension
+from lpf_cli.cli import compose
 from lpf_cli.cli.console import say
-from lpf_cli.cli.job import Job, last_message
-from lpf_cli.cli.launch import Launcher
+from lpf_cli.cli.jobs import enrolment, extension
+from lpf_cli.cli.jobs.job import Job, last_message
+from lpf_cli.cli.jobs.launch import Launcher
 from lpf_cli.cli.single import (
     check_trust,
     check_unchanged,

@@ -5,10 +5,10 @@ from argparse import Namespace
 from pathlib import Path
 
 from lpf_cli.cli.compose import composing, remark_on_keys
+from lpf_cli.cli.composing.overrides import parse
 from lpf_cli.cli.console import aligned, say
-from lpf_cli.cli.job import last_message
-from lpf_cli.cli.launch import Launcher
-from lpf_cli.cli.overrides import parse
+from lpf_cli.cli.jobs.job import last_message
+from lpf_cli.cli.jobs.launch import Launcher
 from lpf_cli.cli.single import CHANGED, check_trust, compile_notice, resume_advice
 from lpf_cli.cli.sweep import run_jobs
 from lpf_cli.compute.team import Team

@@ -25,10 +25,10 @@ from omegaconf.errors import OmegaConfBaseException
 
 from lpf_cli.cli.compose import config_loader, first_line
 from lpf_cli.cli.console import on_stop_signals, say
-from lpf_cli.cli.job import STOP, Job, last_message
+from lpf_cli.cli.jobs.job import STOP, Job, last_message
+from lpf_cli.cli.jobs.progress import SweepProgress
+from lpf_cli.cli.jobs.slots import Slots
 from lpf_cli.cli.key_help import CONF
-from lpf_cli.cli.slots import Slots
-from lpf_cli.cli.sweep_progress import SweepProgress
 from lpf_cli.compute.machine import usable_cores
 from lpf_cli.config.storage import escape
 from lpf_cli.keys.dotted import Settings
@@ -129,7 +129,7 @@ class Launcher:
         return stop.exists()
 
     def _through_scheduler(self, cluster: str, folder: Path, jobs: list[Job]) -> None:
-        from lpf_cli.cli.scheduler import run_array
+        from lpf_cli.cli.jobs.scheduler import run_array
 
         settings = self._config.hydra.launcher
         settings.submitit_folder = ""  # Its default refers to a folder that only Hydra makes.

@@ -4,9 +4,9 @@ from collections import deque
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 
-from lpf_cli.cli import warm
-from lpf_cli.cli.job import Job
-from lpf_cli.cli.sweep_progress import SweepProgress
+from lpf_cli.cli.jobs import warm
+from lpf_cli.cli.jobs.job import Job
+from lpf_cli.cli.jobs.progress import SweepProgress
 from lpf_cli.messages.errors import describe
 
 

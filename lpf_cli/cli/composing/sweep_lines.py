@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Iterator
 
-from lpf_cli.cli.interpolation import interpolates
-from lpf_cli.cli.overrides import split_outside_brackets
+from lpf_cli.cli.composing.interpolation import interpolates
+from lpf_cli.cli.composing.overrides import split_outside_brackets
 from lpf_cli.keys.dotted import Settings, flatten
 from lpf_cli.messages.errors import InputError
 

@@ -14,7 +14,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from lpf_cli.cli.warm import Order, WarmProcess
+from lpf_cli.cli.jobs.warm import Order, WarmProcess
 from lpf_cli.plugins import usercode
 from lpf_cli.results.folder import LOG
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import submitit
 
 from lpf_cli.cli.console import on_stop_signals
-from lpf_cli.cli.job import Job, last_message
-from lpf_cli.cli.sweep_progress import SweepProgress
+from lpf_cli.cli.jobs.job import Job, last_message
+from lpf_cli.cli.jobs.progress import SweepProgress
 from lpf_cli.keys.dotted import Settings
 from lpf_cli.messages.errors import RunError
 

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 
 from omegaconf import MISSING
 
-from lpf_cli.cli.defaults_list import Chosen, order
-from lpf_cli.cli.interpolation import Interpolator, interpolates, mentioned
+from lpf_cli.cli.composing.defaults_list import Chosen, order
+from lpf_cli.cli.composing.interpolation import Interpolator, interpolates, mentioned
+from lpf_cli.cli.composing.layers import Layers, layers_of
+from lpf_cli.cli.composing.overrides import combinations, parse
+from lpf_cli.cli.composing.sweep_lines import SECTIONS, sweep_lines
+from lpf_cli.cli.composing.user_config import UserConfig
 from lpf_cli.cli.key_help import DEFAULT_CHOICES
-from lpf_cli.cli.layers import Layers, layers_of
-from lpf_cli.cli.overrides import combinations, parse
-from lpf_cli.cli.sweep_lines import SECTIONS, sweep_lines
-from lpf_cli.cli.user_config import UserConfig
 from lpf_cli.config import inert, presets
 from lpf_cli.config.schema import CODE_KEYS, Config
 from lpf_cli.keys.dotted import Settings, flatten, merged, set_key, without

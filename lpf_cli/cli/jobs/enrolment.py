@@ -6,8 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from lpf_cli.cli import compose, extension
+from lpf_cli.cli.composing.composer import Job
 from lpf_cli.cli.console import say
+from lpf_cli.cli.jobs import extension
 from lpf_cli.cli.single import check_unchanged, compile_notice
 from lpf_cli.compute.team import Team
 from lpf_cli.config.schema import Config
@@ -27,7 +28,7 @@ from lpf_cli.results.variables import CONFIG
 
 
 class Checked(NamedTuple):
-    job: compose.Job
+    job: Job
     settled: Config
     """As the job will store it."""
     snapshot_bytes: int
@@ -45,7 +46,7 @@ def _names(given: list[Settings], others: Iterable[Settings] = (), first: int = 
     return names
 
 
-def _prepared(job: compose.Job) -> Checked:
+def _prepared(job: Job) -> Checked:
     if job.config.parallel == "mpi":
         raise InputError("parallel=mpi is for one run. Give a sweep a hydra/launcher.")
     with compile_notice():
@@ -54,7 +55,7 @@ def _prepared(job: compose.Job) -> Checked:
     return Checked(job, setup.config, snapshot_bytes(setup), found)
 
 
-def check(jobs: list[compose.Job]) -> list[Checked]:
+def check(jobs: list[Job]) -> list[Checked]:
     """Each setting is prepared once, whatever its seeds."""
     settings: dict[str, Checked] = {}
     checked = []

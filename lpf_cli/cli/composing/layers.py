@@ -8,13 +8,13 @@ from typing import cast
 from omegaconf import MISSING, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from lpf_cli.cli.defaults_list import Order
-from lpf_cli.cli.interpolation import mentioned
+from lpf_cli.cli.composing.defaults_list import Order
+from lpf_cli.cli.composing.interpolation import mentioned
+from lpf_cli.cli.composing.overrides import with_numbers
+from lpf_cli.cli.composing.sweep_lines import SWEEPER
+from lpf_cli.cli.composing.user_config import File, Pick, UserConfig, not_from_files
+from lpf_cli.cli.composing.yaml_file import read_yaml
 from lpf_cli.cli.key_help import DEFAULT_CHOICES
-from lpf_cli.cli.overrides import with_numbers
-from lpf_cli.cli.sweep_lines import SWEEPER
-from lpf_cli.cli.user_config import File, Pick, UserConfig, not_from_files
-from lpf_cli.cli.yaml_file import read_yaml
 from lpf_cli.config.schema import Config
 from lpf_cli.keys.declaration import fields_of
 from lpf_cli.keys.dotted import Settings, flatten, merged, nested, without

@@ -9,9 +9,9 @@ from hydra._internal.defaults_list import OverrideMetadata, Overrides, _create_d
 from hydra.core.default_element import GroupDefault, InputDefault
 from hydra.errors import HydraException, MissingConfigException
 
+from lpf_cli.cli.composing.user_config import Entry, File, UserConfig
+from lpf_cli.cli.composing.yaml_file import read_yaml
 from lpf_cli.cli.key_help import DEFAULT_CHOICES
-from lpf_cli.cli.user_config import Entry, File, UserConfig
-from lpf_cli.cli.yaml_file import read_yaml
 from lpf_cli.messages.errors import InputError
 
 Chosen = Mapping[str, str | list[str] | None]

@@ -19,8 +19,8 @@ from hydra.plugins.config_source import ConfigResult
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from lpf_cli.cli.composing.yaml_file import SUFFIXES, read_yaml
 from lpf_cli.cli.key_help import CONF, DEFAULT_CHOICES
-from lpf_cli.cli.yaml_file import SUFFIXES, read_yaml
 from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import is_stored
 from lpf_cli.keys.dotted import Settings, flatten, nested

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from tqdm import tqdm
 
 from lpf_cli.cli.console import redraw_seconds
-from lpf_cli.cli.job import Job, last_message
+from lpf_cli.cli.jobs.job import Job, last_message
 
 _FORMAT = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}, {remaining} left]"
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from lpf_cli.cli.composer import Job
+from lpf_cli.cli.composing.composer import Job
 from lpf_cli.cli.single import read_config
 from lpf_cli.config.inert import lacking
 from lpf_cli.config.schema import Config
