@@ -296,6 +296,7 @@ PARTS = {
         scaling,
         overheads,
         growth,
+        sweeps,
         blocks,
     )
 }
