@@ -35,7 +35,7 @@ def test_taper_is_exponential_in_the_distance_from_the_block_and_wraps():
 def test_a_taper_from_the_core_ignores_the_halo_and_the_blend_does_not():
     model = model_of("model.size=32")
     x, y = (np.array([[3, 3], [17, 3], [19, 18], [29, 3]]).T + 0.5) / 32
-    taper = Taper("gaspari_cohn", radius=9, from_core=True)
+    taper = Taper("gaspari_cohn", radius=9, origin="core")
     blocks = Blocks(model.grid, 4, halo=4, taper=taper)
     near = blocks.neighbourhoods(Sites(model, x, y, np.full(4, 2)))
     # Block 0's core has columns and rows 0 to 15.

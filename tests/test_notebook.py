@@ -79,7 +79,7 @@ def test_a_sweep_takes_classes_even_of_one_name(cell):
     ],
 )
 def test_what_a_dict_sweeps(monkeypatch, settings, sweep, jobs):
-    monkeypatch.setattr("lpf_cli.cli.sweep.start", lambda request, closing: request.jobs)
+    monkeypatch.setattr("lpf_cli.cli.sweep.start", lambda request, *_, closing: request.jobs)
     assert len(lpf_cli.run(settings, sweep)) == jobs
 
 

@@ -48,7 +48,7 @@ def test_a_cancelled_job_is_not_requeued_and_ctrl_c_cancels_the_queue(slurm, tmp
     slurm.set_state(0, "CANCELLED by 0")
     task.terminate()  # The job's own process hears of it only from the task.
     assert task.wait() != 0
-    assert any("000_seed=0: " in line for line in sweep.stderr)  # By Slurm's state, or its own.
+    assert "000_seed=0 failed: " in next(line for line in sweep.stderr if "000_seed=0" in line)
     assert (slurm.calls(), lpf_cli.load("s/000_seed=0").status) == ([], "interrupted")
     sweep.send_signal(signal.SIGINT)
     until(lambda: sweep.poll() is not None)

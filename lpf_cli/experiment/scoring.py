@@ -95,7 +95,8 @@ class Scorer:
         if self.grid.points < FEWEST_CELLS and seen.network.identity and seen.network.pointwise:
             state["observed"] = np.full(state["mean"].shape, np.nan)
             state["observed"][seen.sites.field, seen.sites.cell] = seen.observed
-        return {f"history/{name}": values.astype(np.float32) for name, values in state.items()}
+        with np.errstate(over="ignore"):  # A run that blows up says so itself.
+            return {f"history/{name}": values.astype(np.float32) for name, values in state.items()}
 
     def snapshot(
         self,

@@ -37,7 +37,8 @@ class Checked(NamedTuple):
 
 def _names(given: list[Settings], others: Iterable[Settings] = (), first: int = 0) -> list[str]:
     """A number, and the keys that set a job apart in the whole sweep."""
-    varied = differing([*others, *given])
+    incidental = set(extension.NOT_IN_THE_RESULT) - set(differing(given))
+    varied = [key for key in differing([*others, *given]) if key not in incidental]
     names = []
     for number, job in enumerate(given, first):
         parts = [f"{key}={Path(show(job[key])).name}" for key in varied if key in job]
