@@ -91,3 +91,15 @@ def test_an_extension_with_other_data_is_refused_also_after_a_move(lpf, tmp_path
 def test_one_job_can_be_resumed_by_hand_with_the_new_code(lpf):
     assert lpf(WORDS, "seed=0,1 model.edited=drift")[0] == 1
     assert lpf("resume s/001_seed=1 --trust")[0] == 0
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_sweep_in_a_folder_whose_name_is_not_utf_8_runs_and_is_reported(lpf, monkeypatch):
+    folder = Path("donn\udce9es").absolute()
+    folder.mkdir()
+    for name in ("drift.py", "drift_speed.py", "forcing.txt", "log.txt"):
+        shutil.move(name, folder)
+    monkeypatch.chdir(folder)
+    assert lpf(WORDS, "seed=0,1")[0] == 0
+    assert lpf_cli.load(jobs_of(Path("s"))[0]).config["model"]["name"].startswith(str(folder))
+    assert lpf("report s")[0] == 0

@@ -12,12 +12,11 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-import yaml
-
 from lpf_cli.config.inert import lacking
 from lpf_cli.config.schema import Config
 from lpf_cli.keys.dotted import Settings, flatten, without
 from lpf_cli.keys.parsing import plain
+from lpf_cli.keys.stored_yaml import parse_yaml
 
 SET_UP = ("model.", "regime.", "obs.", "truth_model.", "particles")
 HARMLESS = ("obs.reject", "obs.holdout", "regime.name", "model.precision", "model.burn_in")
@@ -27,7 +26,7 @@ CLOSE = 0.05
 @functools.cache
 def _read(conf: Path, folder: str, name: str) -> Settings | None:
     path = conf / folder / f"{name}.yaml"
-    return flatten(yaml.safe_load(path.read_text("utf-8")) or {}) if path.is_file() else None
+    return flatten(parse_yaml(path.read_text("utf-8")) or {}) if path.is_file() else None
 
 
 def _allows(wanted: object, value: object) -> bool:

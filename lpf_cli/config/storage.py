@@ -8,6 +8,7 @@ from lpf_cli.config.schema import Config
 from lpf_cli.keys.dotted import Settings, each_text, set_key
 from lpf_cli.keys.numerals import NUMERAL
 from lpf_cli.keys.parsing import build, plain
+from lpf_cli.keys.stored_yaml import parse_yaml
 from lpf_cli.legacy.translation import Translation, translated, unwritten
 from lpf_cli.messages.errors import InputError, remark
 
@@ -43,7 +44,7 @@ def warn_if_outdated(text: str, source: object) -> None:
 
 def _updated(text: str, source: object, changes: Settings) -> Translation:
     try:
-        values = each_text(yaml.safe_load(text), _unescape)
+        values = each_text(parse_yaml(text), _unescape)
     except yaml.YAMLError:
         values = None
     if not isinstance(values, dict) or not {"model", "obs", "filter", "jitter"} <= values.keys():

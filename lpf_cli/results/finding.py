@@ -9,9 +9,10 @@ from typing import NamedTuple
 import yaml
 
 from lpf_cli.keys.dotted import Settings
+from lpf_cli.keys.stored_yaml import parse_yaml
 from lpf_cli.messages.errors import InputError
 from lpf_cli.results.folder import JOBS, jobs_of
-from lpf_cli.results.reader import Result, read_yaml
+from lpf_cli.results.reader import Result
 from lpf_cli.results.variables import CHECKPOINT, CONFIG, RESULT
 
 _SECTIONS = ("model", "obs", "filter")
@@ -53,7 +54,7 @@ def _candidates(path: Path) -> list[Path]:
 
 def _saved_config(folder: Path) -> Settings:
     with suppress(OSError, ValueError, TypeError, KeyError, yaml.YAMLError):
-        config = read_yaml((folder / CONFIG).read_text("utf-8"))
+        config = parse_yaml((folder / CONFIG).read_text("utf-8"))
         # A user's own config.yaml is no run's.
         if "seed" in config and all("name" in config[section] for section in _SECTIONS):
             return config

@@ -97,4 +97,4 @@ def make_room(folder: Path, overwrite: bool, names: tuple[str, ...] = RUN_FILES)
 
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as temporary:
-        temporary.write_text(text, "utf-8")
+        temporary.write_text(text, "utf-8", "backslashreplace")  # A path may not be UTF-8.

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-import yaml
 
 from lpf_cli.keys.dotted import Settings
+from lpf_cli.keys.stored_yaml import parse_yaml
 from lpf_cli.messages.errors import InputError, suggest
 from lpf_cli.results.files import open_stored
 from lpf_cli.results.ratios import Ratio, ratio_of
@@ -19,11 +19,6 @@ _LARGE = ("snapshots/", "initial/", "history/")
 _Layout = tuple[dict[str, tuple[str, ...]], dict[str, str]]
 """The dimensions of each variable, and the meanings of those that a filter declared."""
 _LAYOUTS: dict[tuple[object, ...], _Layout] = {}
-
-
-def read_yaml(text: str) -> Settings:
-    # The compiled parser, where PyYAML has it, is ten times as fast.
-    return yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
 
 
 def _read(data: h5py.Dataset, index: int | slice | tuple[()] = ()) -> np.ndarray:
@@ -84,7 +79,7 @@ class Result:
                 self._shapes[name] = data.shape
                 if not name.startswith(_LARGE):
                     self._arrays[name] = _read_whole(data)
-            self.config: Settings = read_yaml(self.attrs["config"])
+            self.config: Settings = parse_yaml(self.attrs["config"])
             maker = f"{self.attrs['lpf_version']} {self.config['filter']['name']}"
             dimensions, self._meanings = _layout(file, self._shapes, maker)
         self.dimensions: dict[str, tuple[str, ...]] = dict(dimensions)
