@@ -101,5 +101,5 @@ def test_a_sweep_in_a_folder_whose_name_is_not_utf_8_runs_and_is_reported(lpf, m
         shutil.move(name, folder)
     monkeypatch.chdir(folder)
     assert lpf(WORDS, "seed=0,1")[0] == 0
-    assert lpf_cli.load(jobs_of(Path("s"))[0]).config["model"]["name"].startswith(str(folder))
+    assert lpf_cli.load(jobs_of(Path("s"))[0]).config["model"]["source"].startswith(str(folder))
     assert lpf("report s")[0] == 0
