@@ -21,6 +21,7 @@ from lpf_cli.keys.parsing import declared
         ("partcles=5", "Did you mean 'particles'"),
         ("+filter.regoins=9", "Did you mean 'filter.regions'"),
         ("sigma=1", "Did you mean 'obs.sigma'"),
+        ("foo.bar=1", "lists the keys"),
         ("obs.sigma.x=1", "obs.sigma must be"),
         ("filter=lfp", "There is no filter=lfp"),
         ("+experiment=regoins", "Did you mean 'regions'"),

@@ -129,7 +129,11 @@ def declared(cls: type, prefix: str = "") -> Iterator[tuple[str, str, Field]]:
 def _on_unknown(name: str, root: type) -> str:
     top, *inner = name.split(".")
     leaf, own = (inner or [top])[-1], inner[0] if inner else "NAME"
-    known = [(re.sub("NAME|FIELD", lambda _: own, k), choice) for k, choice, _ in declared(root)]
+    meant = difflib.get_close_matches(top.lower(), fields_of(root), n=1)
+    known = [  # A key with a free name, such as bounds.FIELD, would be near to anything.
+        (re.sub("NAME|FIELD", lambda _: own, k) if [k.partition(".")[0]] == meant else k, choice)
+        for k, choice, _ in declared(root)
+    ]
     if owners := [choice for other, choice in known if other == name]:
         return f"{name} does not apply here: it is for {top}={'|'.join(owners)}."
     names = [other for other, _ in known] + list(fields_of(root))
