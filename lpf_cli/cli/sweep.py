@@ -40,15 +40,15 @@ def start(request: compose.Request, command: str, extend: bool, closing: bool) -
     first = request.jobs[0].config
     if extend:
         extension.check_extendable(first)
-    launcher = Launcher(request.launcher, len(request.jobs), first.threads)
-    usercode.packed()  # It refuses what cannot be sent to the jobs.
-    checked = enrolment.check(request.jobs)
-    folder = first.out or new_folder()
-    with claim(folder), launcher:
-        if not extend:
-            make_room(folder, first.overwrite)
-        jobs = enrolment.enrol(folder, checked, command)
-        return _finish(folder, jobs, launcher, {}, True, closing)
+    with Launcher(request.launcher, len(request.jobs), first.threads) as launcher:
+        usercode.packed()  # It refuses what cannot be sent to the jobs.
+        checked = enrolment.check(request.jobs)
+        folder = first.out or new_folder()
+        with claim(folder):
+            if not extend:
+                make_room(folder, first.overwrite)
+            jobs = enrolment.enrol(folder, checked, command)
+            return _finish(folder, jobs, launcher, {}, True, closing)
 
 
 def resume(folder: Path, changes: Settings, words: list[str], trust: bool) -> list[Result]:

@@ -105,6 +105,8 @@ class Launcher:
         self._slots = Slots(settings.get("n_jobs", 1)) if kind in _ON_THIS_MACHINE else None
 
     def __enter__(self) -> Self:
+        if self._slots:
+            self._slots.warm_up()
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -17,11 +17,19 @@ class Slots:
         self.count = count
         self._warm: dict[int, warm.WarmProcess] = {}
 
+    def _warm_process(self, slot: int) -> warm.WarmProcess | None:
+        if warm.CAN_FORK and slot not in self._warm:
+            self._warm[slot] = warm.WarmProcess()
+        return self._warm.get(slot)
+
+    def warm_up(self) -> None:
+        """Let the first job's libraries load while the sweep is being checked."""
+        with suppress(OSError):  # The job tries again, and says why it failed.
+            self._warm_process(self.count - 1)
+
     def _run(self, slot: int, job: Job) -> bool:
         try:
-            if warm.CAN_FORK and slot not in self._warm:
-                self._warm[slot] = warm.WarmProcess()
-            return job.run(warm=self._warm.get(slot))
+            return job.run(warm=self._warm_process(slot))
         except OSError as error:  # Its folder is gone, or the system has no room for a process.
             with suppress(OSError):
                 job.log(f"It could not be started: {describe(error)}.")
