@@ -14,11 +14,13 @@ def entry() -> None:
     # Imports make a great many objects that all stay. Searching them for garbage, on the way in
     # and again on the way out, is a good part of a short run.
     gc.set_threshold(500_000)
-    if sys.argv[1:2] == ["--warm"]:
-        from lpf_cli.cli.jobs.warm import serve
+    if forked := sys.argv[1:2] == ["--warm"]:
+        from lpf_cli.cli.jobs import warm
 
-        sys.argv[1:] = serve(int(sys.argv[2]))
+        sys.argv[1:] = warm.serve(int(sys.argv[2]))
     status = main()
+    if forked:
+        warm.leave_job(status)
     gc.freeze()
     sys.exit(status)
 

@@ -103,3 +103,12 @@ def test_a_sweep_in_a_folder_whose_name_is_not_utf_8_runs_and_is_reported(lpf, m
     assert lpf(WORDS, "seed=0,1")[0] == 0
     assert lpf_cli.load(jobs_of(Path("s"))[0]).config["model"]["source"].startswith(str(folder))
     assert lpf("report s")[0] == 0
+
+
+def test_a_file_that_a_job_s_code_never_closes_is_written_all_the_same(lpf):
+    Path("drift_speed.py").write_text(
+        "import sys\nSPEED = 1\n"
+        "if '--as-job' in sys.argv:\n    kept = open('open.txt', 'a')\n    kept.write('job ')\n"
+    )
+    assert lpf(WORDS, "seed=0,1")[0] == 0
+    assert Path("open.txt").read_text() == "job job "

@@ -27,6 +27,8 @@ NOTEBOOK = "<notebook>"
 _PARCEL = "LPF_LENT_OBJECTS"
 """The variable that tells a sweep's job where the lent objects are. Results never name them."""
 _lent: dict[str, object] = {}
+loaded: set[str] = set()
+"""The sources that this process has been asked for."""
 
 
 def is_source(text: str) -> bool:
@@ -81,6 +83,7 @@ def _import(place: str) -> ModuleType:
 
 def load(source: str, what: str) -> object:
     """The class or function that `source` names. `what` is its key, such as "obs.operator"."""
+    loaded.add(source)
     if parcel := os.environ.pop(_PARCEL, None):
         attempt("Receiving the notebook's code", lambda: _unpack(Path(parcel)))
     if source in _lent:

@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from lpf_cli.cli.console import STOP_SIGNALS
+from lpf_cli.plugins import usercode
 
 CAN_FORK = sys.platform == "linux"
 """Windows cannot, and macOS's own libraries do not survive it."""
@@ -132,6 +133,18 @@ def _become_job(order: Order, used: IO[bytes]) -> list[str]:
     atexit.register(_list_used, used, set(sys.modules))
     signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
     return order.words
+
+
+def leave_job(status: int) -> None:
+    """End without taking the interpreter apart, which is a quarter of a small job's time.
+
+    A user's code may count on that to close its files, so then this returns.
+    """
+    if not usercode.loaded:
+        atexit._run_exitfuncs()
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
 
 
 def _list_used(used: IO[bytes], inherited: set[str]) -> None:
