@@ -106,10 +106,13 @@ class BlockEngine(Reruns):
         found = self.context.workers.map(lambda stack: step(view(stack)), mine)
         return {stack.start: each for stack, each in zip(mine, found, strict=True)}
 
-    def total(self, parts: Mapping[int, np.ndarray]) -> np.ndarray:
+    def in_order(self, parts: Mapping[int, Out]) -> list[Out]:
         own = {stack.start: parts[stack.start] for stack in self._stacks.at_home}
         everyone = ChainMap(*self.context.team.gather(own))
-        return reduce(add, (everyone[first] for first in sorted(everyone)))
+        return [everyone[first] for first in sorted(everyone)]
+
+    def total(self, parts: Mapping[int, np.ndarray]) -> np.ndarray:
+        return reduce(add, self.in_order(parts))
 
     def transform(
         self,

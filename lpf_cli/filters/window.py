@@ -133,6 +133,9 @@ class Engine(Protocol):
     def each(self, window: Window, step: Callable[[LocalObservations], Out]) -> dict[int, Out]:
         """What `step` makes of each stack that this process works on, by its first block."""
 
+    def in_order(self, parts: Mapping[int, Out]) -> list[Out]:
+        """The part of every stack, on whichever process, given those of `each`."""
+
     def total(self, parts: Mapping[int, np.ndarray]) -> np.ndarray:
         """The sum over all stacks, given those of `each`."""
 

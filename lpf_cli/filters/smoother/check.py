@@ -25,16 +25,18 @@ def moved_mean(
 ) -> np.ndarray:
     """(sites,) The mean of all members' `predicted` after each block's shift, as a merge blends."""
     mean, cells = predicted.mean(axis=0), window.observations.sites.cell
-    anomalies = (predicted - mean).T
 
-    def change(seen: LocalObservations) -> np.ndarray:
+    def change(seen: LocalObservations) -> tuple[np.ndarray, np.ndarray]:
         weights = engine.blocks.weights_at(seen.block[:, None], cells[seen.sites])
-        moves = (anomalies[seen.sites] @ shift_of(seen)[..., None])[..., 0]
-        return np.bincount(
-            seen.sites.ravel(), (weights * (seen.taper > 0) * moves).ravel(), len(mean)
-        )
+        anomalies = predicted.T[seen.sites] - mean[seen.sites, None]
+        moves = (anomalies @ shift_of(seen)[..., None])[..., 0]
+        sites, which = np.unique(seen.sites.ravel(), return_inverse=True)
+        return sites, np.bincount(which, (weights * (seen.taper > 0) * moves).ravel(), len(sites))
 
-    return mean + engine.total(engine.each(window, change))
+    total = np.zeros(len(mean))
+    for sites, moves in engine.in_order(engine.each(window, change)):
+        total[sites] += moves
+    return mean + total
 
 
 def clearly_worse(residual: np.ndarray, other: np.ndarray) -> bool:
