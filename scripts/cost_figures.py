@@ -94,6 +94,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(figures)}; default: both")
     arguments = parser.parse_args()
+    arguments.folder.mkdir(parents=True, exist_ok=True)
     for name in arguments.names or figures:
         figures[name]().savefig(arguments.folder / f"cost_{name}.png", dpi=110)
 
