@@ -1,17 +1,9 @@
 """From a command line to checked configs: one for a run, or one for each job of a sweep."""
 
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
-
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.utils import create_config_search_path
-from hydra.core.utils import setup_globals
 
 from lpf_cli.cli.composing.composer import Composer, Job
-from lpf_cli.cli.composing.defaults_list import use_hydra_1_3
 from lpf_cli.cli.composing.overrides import combinations, parse
 from lpf_cli.cli.composing.user_config import UserConfig
 from lpf_cli.config import inert
@@ -27,23 +19,11 @@ class Request:
     launcher: list[str]
 
 
-def config_loader(conf: Path) -> ConfigLoaderImpl:
-    """Hydra's loader without its global state, which may be a calling program's."""
-    use_hydra_1_3()
-    setup_globals()
-    return ConfigLoaderImpl(create_config_search_path(str(conf)))
-
-
-def first_line(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0]
-
-
-@contextmanager
-def composing(arguments: Namespace) -> Iterator[Composer]:
+def composer_for(arguments: Namespace) -> Composer:
     """A composer for the files that a command line names."""
     user = UserConfig(arguments.config_dir, arguments.config_name, arguments.config or [])
     added = [word.partition("=")[0] for word in arguments.overrides if word.startswith("+")]
-    yield Composer(user, [key.lstrip("+") for key in added])
+    return Composer(user, [key.lstrip("+") for key in added])
 
 
 def _jobs(composer: Composer, rows: list[Settings]) -> list[Job]:
@@ -87,13 +67,13 @@ def compose(arguments: Namespace, swept: dict[str, list[object]] | None = None) 
     """The jobs of a command line, swept over `swept` too."""
     words, multirun = arguments.overrides, arguments.multirun
     preset = any(word.lstrip("+").startswith("experiment=") for word in words)
-    with composing(arguments) as composer:
-        settings, launcher = parse(words, multirun or preset, composer.user.is_group)
-        rows, sweep = [], multirun or bool(swept)
-        for given in combinations(settings | (swept or {})):
-            listed = composer.preset_sweep(given)
-            rows += listed or [given]
-            sweep = sweep or bool(listed)
-        jobs = _jobs(composer, rows)
+    composer = composer_for(arguments)
+    settings, launcher = parse(words, multirun or preset, composer.user.is_group)
+    rows, sweep = [], multirun or bool(swept)
+    for given in combinations(settings | (swept or {})):
+        listed = composer.preset_sweep(given)
+        rows += listed or [given]
+        sweep = sweep or bool(listed)
+    jobs = _jobs(composer, rows)
     remark_on_keys(jobs)
     return Request(jobs, sweep or len(jobs) > 1 or bool(launcher), launcher)

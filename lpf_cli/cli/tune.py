@@ -4,7 +4,7 @@ import math
 from argparse import Namespace
 from pathlib import Path
 
-from lpf_cli.cli.compose import composing, remark_on_keys
+from lpf_cli.cli.compose import composer_for, remark_on_keys
 from lpf_cli.cli.composing.overrides import parse
 from lpf_cli.cli.console import aligned, say
 from lpf_cli.cli.jobs.job import last_message
@@ -44,15 +44,15 @@ def _plan(arguments: Namespace) -> tuple[Plan, Config, list[str]]:
     given: dict[str, Search] = {key: values for key, values in settings.items() if values[1:]}
     given |= {word.lstrip("+").partition("=")[0]: span for word, span in ranges.items() if span}
     fixed = {key: values[0] for key, values in settings.items() if key not in given}
-    with composing(arguments) as composer:
-        if composer.preset_sweep(fixed):
-            raise InputError("`lpf tune` tunes one configuration, not a sweep. Set its keys.")
-        start = composer.job(fixed)
-        for key in given:
-            check_searchable(key, start.config)
-        first = fixed | {key: ends(search)[0] for key, search in given.items()}
-        others = [{key: value} for key, search in given.items() for value in ends(search)[1:]]
-        base, *_ = jobs = [composer.job(first | other) for other in [{}, *others]]
+    composer = composer_for(arguments)
+    if composer.preset_sweep(fixed):
+        raise InputError("`lpf tune` tunes one configuration, not a sweep. Set its keys.")
+    start = composer.job(fixed)
+    for key in given:
+        check_searchable(key, start.config)
+    first = fixed | {key: ends(search)[0] for key, search in given.items()}
+    others = [{key: value} for key, search in given.items() for value in ends(search)[1:]]
+    base, *_ = jobs = [composer.job(first | other) for other in [{}, *others]]
     remark_on_keys([start, *jobs])
     given = {
         key: search

@@ -31,6 +31,11 @@ def describe(error: BaseException) -> str:
     return text if isinstance(error, InputError | RunError) else f"{type(error).__name__}: {text}"
 
 
+def first_line(error: Exception) -> str:
+    """Of a library's message, whose later lines are its own details."""
+    return str(error).strip().partition("\n")[0]
+
+
 def remark(text: str) -> None:
     """Tell the user of something that does not stop the run."""
     REMARKS.warning("%s", text)

@@ -13,7 +13,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from lpf_cli.keys.dotted import Settings, each_text, flatten, merged, set_key
-from lpf_cli.messages.errors import InputError
+from lpf_cli.messages.errors import InputError, first_line
 
 _REFERENCE = re.compile(r"\$\{(\w+(?:\.\w+)*)\}")
 _COMPUTED_NAME = re.compile(r"\$\{(?:oc\.(?!env)[\w.]+:)?[\s.\w]*\$\{")
@@ -87,7 +87,7 @@ class Interpolator:
             if OmegaConf.is_config(found):
                 found = OmegaConf.to_container(found, resolve=True)
         except OmegaConfBaseException as error:
-            reason = str(error).partition("\n")[0].removeprefix(_FROM_A_RESOLVER).rstrip(".")
+            reason = first_line(error).removeprefix(_FROM_A_RESOLVER).rstrip(".")
             raise InputError(
                 f"The config cannot be put together: {reason}. Check {key}={value}, where \\${{ "
                 "would be plain text."

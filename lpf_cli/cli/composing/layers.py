@@ -19,7 +19,7 @@ from lpf_cli.config.schema import Config
 from lpf_cli.keys.declaration import fields_of
 from lpf_cli.keys.dotted import Settings, flatten, merged, nested, without
 from lpf_cli.legacy.translation import unwritten
-from lpf_cli.messages.errors import InputError
+from lpf_cli.messages.errors import InputError, first_line
 
 ANY_LAYOUT = ("every", "sigma", "field", "operator", "noise", "dof")
 """The keys of `obs` that hold whichever layout is chosen."""
@@ -99,7 +99,7 @@ class _Merge:
         try:
             self._config.merge_with(values)
         except (OmegaConfBaseException, TypeError) as error:
-            reason = str(error).partition("\n")[0].rstrip(".")
+            reason = first_line(error).rstrip(".")
             key = getattr(error, "full_key", None) or "its keys"
             raise InputError(f"{file.path}: {reason}. Check {key}.") from None
 

@@ -25,7 +25,7 @@ from lpf_cli.config.schema import Config
 from lpf_cli.config.storage import is_stored
 from lpf_cli.keys.dotted import Settings, flatten, nested
 from lpf_cli.keys.parsing import declared
-from lpf_cli.messages.errors import InputError, suggest
+from lpf_cli.messages.errors import InputError, first_line, suggest
 from lpf_cli.plugins.usercode import is_source
 
 GLOBAL = "_global_"
@@ -304,7 +304,7 @@ class UserConfig(ConfigRepository):
         try:
             defaults = self._create_defaults_list(config_path, OmegaConf.create(file.defaults))
         except OmegaConfBaseException as error:
-            reason = str(error).partition("\n")[0]
+            reason = first_line(error)
             raise InputError(f"{file.path}: {reason}. Check its defaults list.") from None
         return ConfigResult(
             "lpf", str(file.path), OmegaConf.create(), {"package": file.package}, defaults

@@ -9,7 +9,7 @@ import yaml
 
 from lpf_cli.keys.dotted import Settings, each_text
 from lpf_cli.keys.numerals import NUMERAL, Numeral
-from lpf_cli.messages.errors import InputError
+from lpf_cli.messages.errors import InputError, first_line
 from lpf_cli.readers.encoding import encoding_of
 
 SUFFIXES = (".yaml", ".yml")
@@ -63,7 +63,7 @@ def read_yaml(path: Path) -> YamlFile:
         raise InputError(f"{path} has an alias inside its own anchor. Move it out.") from None
     except (yaml.YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
-        reason = getattr(error, "problem", None) or str(error).partition("\n")[0]
+        reason = getattr(error, "problem", None) or first_line(error)
         place = f", line {mark.line + 1}" if mark else ""
         raise InputError(f"{path}{place}: {reason.removeprefix('but ')}. {_MEND}") from None
     if not isinstance(values, dict | None):

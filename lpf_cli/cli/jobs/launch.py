@@ -16,14 +16,17 @@ from pathlib import Path
 from typing import Self, cast
 
 from hydra._internal.callbacks import Callbacks
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.utils import create_config_search_path
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.core.plugins import Plugins
+from hydra.core.utils import setup_globals
 from hydra.errors import HydraException
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from lpf_cli.cli.compose import config_loader, first_line
+from lpf_cli.cli.composing.defaults_list import use_hydra_1_3
 from lpf_cli.cli.console import on_stop_signals, say
 from lpf_cli.cli.jobs.job import STOP, Job, last_message
 from lpf_cli.cli.jobs.progress import SweepProgress
@@ -32,7 +35,7 @@ from lpf_cli.cli.key_help import CONF
 from lpf_cli.compute.machine import usable_cores
 from lpf_cli.config.storage import escape
 from lpf_cli.keys.dotted import Settings
-from lpf_cli.messages.errors import InputError, describe
+from lpf_cli.messages.errors import InputError, describe, first_line
 
 _CLUSTERS = {"SlurmLauncher": "slurm", "LocalLauncher": "local"}
 """submitit's names for its launchers."""
@@ -66,6 +69,13 @@ def _own_logging() -> Iterator[None]:
         root.setLevel(level)
 
 
+def _config_loader() -> ConfigLoaderImpl:
+    """Hydra's loader without its global state, which may be a calling program's."""
+    use_hydra_1_3()
+    setup_globals()
+    return ConfigLoaderImpl(create_config_search_path(str(CONF)))
+
+
 class Launcher:
     """It keeps processes warm until the end of its `with`."""
 
@@ -79,7 +89,7 @@ class Launcher:
             self._configure(words, jobs, threads)
 
     def _configure(self, words: list[str], jobs: int, threads: int | None) -> None:
-        self._loader = config_loader(CONF)
+        self._loader = _config_loader()
         try:
             self._config = self._loader.load_configuration("launch", words, RunMode.MULTIRUN)
         except (HydraException, OmegaConfBaseException) as error:
