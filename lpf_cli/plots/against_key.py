@@ -14,6 +14,7 @@ from lpf_cli.plots.arrangement import Panel, setting, shortened, values_of
 from lpf_cli.plots.key_axis import KeyAxis
 from lpf_cli.plots.sheet import (
     CHARACTER_INCHES,
+    EDGE_NOTE,
     WIDE_RANGE,
     is_leftmost,
     notes_on,
@@ -137,8 +138,7 @@ def _legend_labels(labels: list[str]) -> tuple[str, list[str]]:
 
 def _marks(points: list[Point]) -> list[str]:
     lost = "×: seeds were lost, and the open marker, the mean of the rest, may be too good."
-    edge = "*: the best value is at the edge of those tried."
-    return [lost] * any(p.lost for p in points) + [edge] * any(p.edges for p in points)
+    return [lost] * any(p.lost for p in points) + [EDGE_NOTE] * any(p.edges for p in points)
 
 
 def _survivors(point: Point) -> tuple[float, float]:

@@ -12,7 +12,15 @@ from matplotlib.patches import Rectangle
 
 from lpf_cli.plots.arrangement import Panel, shortened, values_of
 from lpf_cli.plots.key_axis import name_ticks
-from lpf_cli.plots.sheet import WIDE_RANGE, inches_across, key_label, notes_on, score_label, sheet
+from lpf_cli.plots.sheet import (
+    EDGE_NOTE,
+    WIDE_RANGE,
+    inches_across,
+    key_label,
+    notes_on,
+    score_label,
+    sheet,
+)
 from lpf_cli.plots.style import plain_ticks
 from lpf_cli.results.analysis import Analysis
 from lpf_cli.results.points import Point
@@ -29,7 +37,7 @@ def heat_map(
     points = [point for panel in panels for point in panel.points]
     colours = _colours(points, bool(analysis.against))
     marks = ["Hatched settings lost seeds."] * any(point.lost for point in points)
-    marks += ["*: the best value is at the edge of those tried."] * any(p.edges for p in points)
+    marks += [EDGE_NOTE] * any(p.edges for p in points)
     marks += ["≈: within its standard error of 0."] * any(_is_nil(analysis, p) for p in points)
     columns = values_of(points, x)
     cells = len(columns), max(len(values_of(panel.points, panel.key)) for panel in panels)

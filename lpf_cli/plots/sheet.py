@@ -20,6 +20,7 @@ CHARACTER_INCHES = 0.065
 LEAST_PANEL = 0.8
 WIDE_RANGE = 5
 """Scores that span more than this factor get a logarithmic scale."""
+EDGE_NOTE = "*: the best value is at the edge of those tried."
 _KEY_TITLES = {
     "particles": "ensemble size",
     "obs.sigma": "observation error σ",

@@ -9,7 +9,7 @@ from lpf_cli.keys.dotted import Settings, flatten
 from lpf_cli.results.folder import jobs_of
 from lpf_cli.results.sweep_record import SweepRecord
 
-_LONGEST_NAME = 100
+LONGEST_NAME = 100
 """A job's name is cut to this, after its number."""
 
 
@@ -48,7 +48,7 @@ def _by_name(sweep: Path, name: str) -> Job:
     words = name.partition("_")[2]
     _, *parts = re.split(r"(?:^|,)([A-Za-z][\w.]*)=", words)
     given = dict(zip(parts[::2], parts[1::2], strict=True))
-    return Job(sweep, given, bool(given) and len(words) < _LONGEST_NAME - 1)
+    return Job(sweep, given, bool(given) and len(words) < LONGEST_NAME - 1)
 
 
 def commands_of(sweeps: list[Path]) -> list[dict[str, str]]:

@@ -21,6 +21,7 @@ from lpf_cli.keys.parsing import plain
 from lpf_cli.messages.errors import InputError, remark
 from lpf_cli.results.comparison import show
 from lpf_cli.results.folder import JOBS, claim, make_room, write_text
+from lpf_cli.results.jobs import LONGEST_NAME
 from lpf_cli.results.origin import note_origin
 from lpf_cli.results.sweep_record import SweepRecord, differing
 from lpf_cli.results.unswept import unswept_note
@@ -42,7 +43,7 @@ def _names(given: list[Settings], others: Iterable[Settings] = (), first: int = 
     names = []
     for number, job in enumerate(given, first):
         parts = [f"{key}={Path(show(job[key])).name}" for key in varied if key in job]
-        name = re.sub(r"[^\w=,.+-]", "_", ",".join(parts))[:100]
+        name = re.sub(r"[^\w=,.+-]", "_", ",".join(parts))[:LONGEST_NAME]
         names.append(f"{number:03d}_{name}".rstrip("_"))
     return names
 
